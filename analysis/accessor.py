@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,12 +86,12 @@ class SojournAccessor:
 
         Either comes with its error, over the new dimension `parameter`.
         """
-        from sojourn.analysis import layout, sensitivity
+        from sojourn.analysis import roles, sensitivity
 
-        layout.require_measure(self._dataset, measure)
+        roles.require_measure(self._dataset, measure)
         if kind not in (None, "elasticity", "variance"):
             raise InputError("kind", f"unknown kind '{kind}'", "Use elasticity or variance.")
-        if kind == "variance" or (kind is None and layout.SAMPLE in self._dataset.dims):
+        if kind == "variance" or (kind is None and roles.SAMPLE in self._dataset.dims):
             return sensitivity.variance_indices(self._dataset, measure)
         return sensitivity.elasticities(self._dataset, measure)
 
@@ -125,12 +125,12 @@ class SojournAccessor:
 
     def dataframes(self, *measures: str) -> Iterator[pd.DataFrame]:
         """`to_dataframe` in pieces, for a store larger than memory."""
-        from sojourn.analysis import layout
+        from sojourn.analysis import roles
         from sojourn.analysis.tables import tidy_tables
 
         for measure in measures:
-            layout.require_measure(self._dataset, measure)
-        chosen = list(dict.fromkeys(measures)) or layout.measure_names(self._dataset)
+            roles.require_measure(self._dataset, measure)
+        chosen = list(dict.fromkeys(measures)) or roles.measure_names(self._dataset)
         return tidy_tables(self._dataset, chosen)
 
     def export(self, file: str | PathLike[str], *, tidy: bool = False) -> None:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.designs import Decision, Designs
 from sojourn.analysis.interval import Interval
 from sojourn.analysis.wording import counted, point_label, with_error
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 _RIVALS_KEPT, _RIVALS_PRINTED = 100, 5
 
@@ -69,7 +69,7 @@ def best(decision: Decision) -> Choice:
     value = decision.table(leader.designs, np.array([leader.row]))[text].item()
     with np.errstate(invalid="ignore"):
         error = float(leader.objective.error)
-    point = layout.selected(decision.point(leader.designs, leader.row))
+    point = roles.selected(decision.point(leader.designs, leader.row))
     return Choice(text, point, float(value), error, rivals, count)
 
 

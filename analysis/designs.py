@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.formula import Formula, Operand
 from sojourn.analysis.interval import Interval
 from sojourn.analysis.names import other_meanings
 from sojourn.analysis.streaming import pieces
-from sojourn.engine.arrays import Bools, Floats, Ints
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.errors import InputError
 from sojourn.storage.layout import STATUS
 from sojourn.storage.status import Status
 
@@ -54,10 +54,10 @@ class Decision:
         self._meanings = other_meanings(dataset, formulas)
         formulas += [each for each in self._meanings.values() if isinstance(each, Formula)]
         names = list(dict.fromkeys(name for formula in formulas for name in formula.names))
-        self._measures = [name for name in layout.measure_names(dataset) if name in names]
+        self._measures = [name for name in roles.measure_names(dataset) if name in names]
         self._coordinates = [name for name in names if name in dataset.coords]
-        self._dataset = layout.variables_of(dataset, self._measures)
-        self._dims = layout.sweep_dims(dataset) + self._named_dims(dataset)
+        self._dataset = roles.variables_of(dataset, self._measures)
+        self._dims = roles.sweep_dims(dataset) + self._named_dims(dataset)
         self._dataset = self._dataset.assign_coords(
             {name: each for name, each in dataset.coords.items() if set(each.dims) <= {*self._dims}}
         )
@@ -68,7 +68,7 @@ class Decision:
     def table(self, designs: Designs, rows: Ints) -> pd.DataFrame:
         """The parameters, objectives and measures of some designs."""
         piece = designs.piece
-        names = [name for dim in self._dims for name in layout.coordinates_along(piece, dim)]
+        names = [name for dim in self._dims for name in roles.coordinates_along(piece, dim)]
         names += [name + end for name in self._measures for end in ("", "_error")]
         columns = {name: self._flat(piece, name)[rows] for name in names}
         for index, (formula, sign) in enumerate(zip(self.objectives, self._signs, strict=True)):
@@ -87,10 +87,10 @@ class Decision:
     def _named_dims(self, dataset: xr.Dataset) -> list[str]:
         """A measure's own dimension is part of the design only if an expression names it."""
         named = [
-            n for n in self._coordinates if n in dataset.dims and layout.measure_key(dataset, n)
+            n for n in self._coordinates if n in dataset.dims and roles.measure_key(dataset, n)
         ]
         for measure in self._measures:
-            for dim in layout.own_dims(dataset, measure):
+            for dim in roles.own_dims(dataset, measure):
                 if dim not in named and dataset.sizes[dim] > 1:
                     example = f"ds.sel({dim}={dataset[dim].to_numpy().item(-1)!r})"
                     remedy = f"Choose one first, as in {example}, or name {dim} in a constraint."

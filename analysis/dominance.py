@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 
 _COMPARISONS_AT_ONCE = 4_000_000
 

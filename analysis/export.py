@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.output import format_of, replacing
 from sojourn.analysis.streaming import deferred
 from sojourn.analysis.tables import tidy_tables, wide_tables
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 _NEEDS = {".csv": (), ".parquet": ("pyarrow",), ".nc": ("h5netcdf", "h5py")}
 # Some locales split a line at semicolons, which would start a new cell inside our text.
@@ -27,7 +27,7 @@ def export(dataset: xr.Dataset, path: Path, tidy: bool = False) -> None:
         raise InputError(
             "tidy", "NetCDF holds arrays, not rows", "Use .csv or .parquet.", str(path)
         )
-    tables = tidy_tables(dataset, layout.measure_names(dataset)) if tidy else wide_tables(dataset)
+    tables = tidy_tables(dataset, roles.measure_names(dataset)) if tidy else wide_tables(dataset)
     with replacing(path) as scratch:
         if suffix == ".csv":
             _write_csv(tables, scratch)

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from sojourn.analysis.interval import Interval
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.expression import Expr, walk
 from sojourn.engine.language.parser import parse
 

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sojourn.engine.arrays import Bools, Floats
+from sojourn.engine.base.arrays import Bools, Floats
 
 # NumPy's vectorised exp, log and power are within 4 ulps; + - * / are within half of one.
 _LIBRARY_ULPS = 5

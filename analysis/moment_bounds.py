@@ -17,7 +17,7 @@ from math import comb
 import numpy as np
 
 from sojourn.analysis.interval import Interval
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
 
 # The number of polynomials grows with the order, and beyond this doubles hold no more information.
 MOST_MOMENTS = 16

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.interval import Interval
 from sojourn.analysis.moment_bounds import MOST_MOMENTS, at_least, at_most
 from sojourn.analysis.streaming import deferred
-from sojourn.engine.arrays import Floats
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import InputError
 
 _CELLS_AT_ONCE = 20_000
 _DURATIONS = ("passage_time", "completion_time")
@@ -58,7 +58,7 @@ def distribution_bounds(
     count = min(_orders(dataset, measure, least=1)[1], MOST_MOMENTS)
     at = np.atleast_1d(np.asarray(levels, np.float64))
     if support is None:
-        duration = layout.definition(dataset, measure).get("of") in _DURATIONS
+        duration = roles.definition(dataset, measure).get("of") in _DURATIONS
         support = (0.0 if duration else -np.inf, np.inf)
     if at.ndim > 1 or not np.isfinite(at).all():
         raise InputError("levels", "these are not finite numbers", "Give one, or a list.")
@@ -113,9 +113,9 @@ def _enclosed(whole: int) -> Interval:
 
 def _orders(dataset: xr.Dataset, measure: str, least: int) -> tuple[str, int]:
     """The dimension of orders, and how many it holds from 1 on with none missing."""
-    layout.require_measure(dataset, measure)
-    for dim in layout.own_dims(dataset, measure):
-        if layout.measure_key(dataset, dim) == "order":
+    roles.require_measure(dataset, measure)
+    for dim in roles.own_dims(dataset, measure):
+        if roles.measure_key(dataset, dim) == "order":
             orders = set(dataset[dim].to_numpy().tolist())
             count = next(n for n in range(len(orders) + 1) if n + 1 not in orders)
             if count >= least:
@@ -161,4 +161,4 @@ def _derive(
 
 
 def _with_status(derived: xr.Dataset, source: xr.Dataset) -> xr.Dataset:
-    return derived.merge(layout.variables_of(source, []), compat="override")
+    return derived.merge(roles.variables_of(source, []), compat="override")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.formula import Formula
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.parser import is_name
 
 Meaning = Formula | np.ndarray
@@ -18,7 +18,7 @@ Meaning = Formula | np.ndarray
 
 def other_meanings(dataset: xr.Dataset, formulas: list[Formula]) -> dict[str, Meaning]:
     """Parameters that are not swept, and bare enumerated values; each after those that it uses."""
-    variables = [*layout.measure_names(dataset), *map(str, dataset.coords)]
+    variables = [*roles.measure_names(dataset), *map(str, dataset.coords)]
     defaults = _unswept_defaults(dataset)
     words = _words(dataset) | {each for each in defaults.values() if isinstance(each, str)}
     meanings: dict[str, Meaning] = {}
@@ -49,7 +49,7 @@ def _meaning(default: Any, name: str, parameters: list[str]) -> Meaning:
 
 def _unswept_defaults(dataset: xr.Dataset) -> dict[str, Any]:
     """A swept parameter whose coordinate was dropped must not fall back on its default."""
-    experiment = layout.experiment(dataset)
+    experiment = roles.experiment(dataset)
     sweep = experiment.get("sweep") or {}
     if "table" in sweep and "row" not in dataset.dims:
         return {}

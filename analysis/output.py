@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 
 def format_of(path: Path, known: Collection[str]) -> str:

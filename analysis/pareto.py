@@ -7,7 +7,7 @@ import pandas as pd
 
 from sojourn.analysis.designs import Decision
 from sojourn.analysis.dominance import dominators, front
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 
 def pareto(decision: Decision) -> pd.DataFrame:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.wording import label
-from sojourn.engine.arrays import Ints
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.errors import InputError, suggest
 
 # A value may be typed as it is printed, to six digits.
 _PRINTED = 1e-5
@@ -17,7 +17,7 @@ _PRINTED = 1e-5
 
 def select(dataset: xr.Dataset, measure: str, selections: Mapping[str, Any]) -> xr.Dataset:
     """The measure at the chosen values; a dimension stays, even if one value is left."""
-    dataset = layout.variables_of(dataset, [measure])
+    dataset = roles.variables_of(dataset, [measure])
     for name, wanted in selections.items():
         coordinate = _coordinate(dataset, measure, name)
         several = isinstance(wanted, list | tuple | np.ndarray | range)
@@ -49,7 +49,7 @@ def _coordinate(dataset: xr.Dataset, measure: str, name: str) -> xr.DataArray:
     known = [str(each) for each in (*array.dims, *array.coords) if dataset[each].dims]
     # `time` also finds this measure's own `work_time`.
     for each in sorted(known, key=lambda each: each != name):
-        if name in (each, layout.measure_key(dataset, each)):
+        if name in (each, roles.measure_key(dataset, each)):
             return dataset[each]
     raise InputError(name, f"{measure} has no such axis", suggest(name, dict.fromkeys(known)))
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.interval import Interval
-from sojourn.analysis.layout import SAMPLE
+from sojourn.analysis.roles import SAMPLE
 from sojourn.analysis.streaming import deferred
-from sojourn.engine.arrays import Floats
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import InputError
 
 _LEAST_SAMPLE = 64
 _SAFETY = 3
@@ -25,7 +25,7 @@ def elasticities(dataset: xr.Dataset, measure: str) -> xr.Dataset:
     part = deferred(dataset[[measure, f"{measure}_error"]])
     axes = [
         dim
-        for dim in layout.sweep_dims(part)
+        for dim in roles.sweep_dims(part)
         if dim in part.coords and part[dim].dtype.kind in "iuf" and part.sizes[dim] > 1
     ]
     if not axes:
@@ -40,7 +40,7 @@ def variance_indices(dataset: xr.Dataset, measure: str) -> xr.Dataset:
     if dataset.sizes.get(SAMPLE, 0) < _LEAST_SAMPLE:
         problem = f"variance-based indices need a sample of at least {_LEAST_SAMPLE} points"
         raise InputError("sweep.sample.size", problem, "Raise it; 1024 is a good start.")
-    names = layout.coordinates_along(dataset, SAMPLE)
+    names = roles.coordinates_along(dataset, SAMPLE)
     inputs = np.column_stack([dataset[name].to_numpy() for name in names]).astype(np.float64)
     part = deferred(dataset[[measure, f"{measure}_error"]])
     indices, errors = xr.apply_ufunc(

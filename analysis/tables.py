@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.streaming import pieces
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.storage.layout import STATUS
 from sojourn.storage.status import Status
 
@@ -20,15 +20,15 @@ _STATUS_NAMES = [status.name.lower() for status in Status]
 
 def wide_tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
     """One row a point. A measure's own dimensions go into the names: `work_error[time=24]`."""
-    measures, dims = layout.measure_names(dataset), layout.sweep_dims(dataset)
-    cells = sum(math.prod(dataset.sizes[d] for d in layout.own_dims(dataset, m)) for m in measures)
+    measures, dims = roles.measure_names(dataset), roles.sweep_dims(dataset)
+    cells = sum(math.prod(dataset.sizes[d] for d in roles.own_dims(dataset, m)) for m in measures)
     if cells > _MOST_VALUES_IN_A_ROW:
         problem = f"a point has {cells:,} values, which is too many for one row"
         raise InputError("", problem, "Export with --tidy (tidy=True), or to .nc.")
-    for piece in pieces(layout.variables_of(dataset, measures), dims, in_order=True):
+    for piece in pieces(roles.variables_of(dataset, measures), dims, in_order=True):
         columns = _point_columns(piece, dims)
         for measure in measures:
-            own = layout.own_dims(piece, measure)
+            own = roles.own_dims(piece, measure)
             places = product(*([f"{dim}={at}" for at in piece[dim].values.tolist()] for dim in own))
             names = (measure, f"{measure}_error", f"{measure}_method")
             arrays = {name: _by_point(piece, name, dims, own) for name in names if name in piece}
@@ -41,13 +41,13 @@ def wide_tables(dataset: xr.Dataset) -> Iterator[pd.DataFrame]:
 
 def tidy_tables(dataset: xr.Dataset, measures: list[str]) -> Iterator[pd.DataFrame]:
     """One row a value. Every table has the same columns, of the same types."""
-    dims = layout.sweep_dims(dataset)
-    dataset = layout.variables_of(dataset, measures)
-    taken = {STATUS, *(name for dim in dims for name in layout.coordinates_along(dataset, dim))}
+    dims = roles.sweep_dims(dataset)
+    dataset = roles.variables_of(dataset, measures)
+    taken = {STATUS, *(name for dim in dims for name in roles.coordinates_along(dataset, dim))}
     keys = {
-        dim: _free_name(layout.measure_key(dataset, dim), taken)
+        dim: _free_name(roles.measure_key(dataset, dim), taken)
         for measure in measures
-        for dim in layout.own_dims(dataset, measure)
+        for dim in roles.own_dims(dataset, measure)
     }
     types = {
         key: _common_type([dataset[d] for d in keys if keys[d] == key]) for key in keys.values()
@@ -56,7 +56,7 @@ def tidy_tables(dataset: xr.Dataset, measures: list[str]) -> Iterator[pd.DataFra
     for piece in pieces(dataset, dims, in_order=True):
         points = pd.DataFrame(_point_columns(piece, dims))
         for measure in measures:
-            own = layout.own_dims(piece, measure)
+            own = roles.own_dims(piece, measure)
             size = _by_point(piece, measure, dims, own).size
             table = points.take(np.arange(size) // (size // len(points))).reset_index(drop=True)
             status = table.pop(STATUS)
@@ -72,8 +72,8 @@ def tidy_tables(dataset: xr.Dataset, measures: list[str]) -> Iterator[pd.DataFra
 
 
 def _point_columns(piece: xr.Dataset, dims: list[str]) -> dict[str, np.ndarray | pd.Categorical]:
-    names = [name for name in layout.selected(piece) if not layout.measure_key(piece, name)]
-    names += [name for dim in dims for name in layout.coordinates_along(piece, dim)]
+    names = [name for name in roles.selected(piece) if not roles.measure_key(piece, name)]
+    names += [name for dim in dims for name in roles.coordinates_along(piece, dim)]
     columns: dict[str, np.ndarray | pd.Categorical] = {}
     for name in names:
         column = _by_point(piece, name, dims, [])[:, 0]
@@ -90,7 +90,7 @@ def _by_point(piece: xr.Dataset, name: str, dims: list[str], own: list[str]) -> 
 
 def _decoded(array: np.ndarray, variable: xr.DataArray) -> np.ndarray | pd.Categorical:
     flags = "flag_meanings" in variable.attrs
-    return _categories(array, list(layout.method_kinds(variable))) if flags else array
+    return _categories(array, list(roles.method_kinds(variable))) if flags else array
 
 
 def _categories(codes: np.ndarray, names: list[str]) -> pd.Categorical:

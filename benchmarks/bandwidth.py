@@ -15,8 +15,8 @@ import numpy as np
 
 from sojourn.engine.markov.uniformization.series import Probe, Series
 from sojourn.engine.markov.uniformization.stepper import Stepper
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import digraph
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import digraph
 
 LEAST_SHARE = 0.7
 STEPS = 8

@@ -12,9 +12,9 @@ import time
 
 import numpy as np
 
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.outcome import Outcome
-from sojourn.engine.problem import Problem
+from sojourn.engine.process.outcome import Outcome
 
 MOST_SECONDS, LEAST_RATIO = 30.0, 100.0
 SIMULATED_RTOL = 1e-4

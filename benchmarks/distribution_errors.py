@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 
-from sojourn.engine.auto import solve_by
 from sojourn.engine.markov.methods import MARKOV_METHODS
+from sojourn.engine.protocol.auto import solve_by
 from tests.engine.markov.reward_laws import DOUBT, exact_distribution, random_case
 
 METHODS = ("sericola", "silva_gail", "laplace")

@@ -11,9 +11,9 @@ import time
 import traceback
 from collections import Counter
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.problem import Problem
 from tests.engine.language.prism.random_programs import QUERIES, random_program
 
 EXPRESSIONS = [

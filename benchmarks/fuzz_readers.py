@@ -15,11 +15,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sojourn.conf import FOLDER, built_in
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.csv_table import read_table
 from sojourn.engine.language.files import decode
 from sojourn.sweeps.experiment import load_experiment
-from sojourn.sweeps.plan import make_plan
+from sojourn.sweeps.planning.plan import make_plan
 
 FRAGMENTS = [
     *" \t\n\r,;:|#&*!?%@=+~-_.\"'\\/()[]{}<>$0λé\0\ufeff\u00a0\u2028",

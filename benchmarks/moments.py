@@ -13,8 +13,8 @@ import numpy as np
 import yaml
 from scipy import sparse, stats
 
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.problem import Problem
 
 TIMES = [1, 2, 5, 10, 20, 50]
 ORDERS = np.arange(1, 7)

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 import xyzpy
 
+from sojourn.sweeps.execution.reporting import Reporter
 from sojourn.sweeps.experiment import load_experiment
-from sojourn.sweeps.plan import make_plan
-from sojourn.sweeps.reporting import Reporter
+from sojourn.sweeps.planning.plan import make_plan
 from sojourn.sweeps.run import run_to_store
 
 SIDE = 1000

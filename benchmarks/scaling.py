@@ -19,16 +19,16 @@ from sojourn.storage.lock import acquire_lock
 from sojourn.storage.store import Store
 from sojourn.storage.writer import Writer
 from sojourn.sweeps.execution.backlog import Backlog
-from sojourn.sweeps.execution.cluster_settings import ClusterSettings
 from sojourn.sweeps.execution.clusters import dask_pool
+from sojourn.sweeps.execution.cost_survey import take_survey
 from sojourn.sweeps.execution.driver import drive
 from sojourn.sweeps.execution.inventory import take_inventory
-from sojourn.sweeps.execution.pace import Pace, batch_seconds
-from sojourn.sweeps.execution.survey import take_survey
+from sojourn.sweeps.execution.reporting import Reporter
+from sojourn.sweeps.execution.throughput import Pace, batch_seconds
 from sojourn.sweeps.experiment import load_experiment
-from sojourn.sweeps.plan import make_plan
-from sojourn.sweeps.reporting import Reporter
-from sojourn.sweeps.store_layout import block_grid, store_layout
+from sojourn.sweeps.experiment.cluster_settings import ClusterSettings
+from sojourn.sweeps.planning.plan import make_plan
+from sojourn.sweeps.planning.store_layout import block_grid, store_layout
 
 OUTPUT = Path("out.zarr")
 

@@ -12,7 +12,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from sojourn.engine.language.measure import Accuracy
+from sojourn.engine.base.terms import Accuracy
 from tests.engine.semimarkov.known_answers import FAMILIES
 
 _PATHS = 4000

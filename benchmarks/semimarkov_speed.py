@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.method import ERROR_KINDS
-from sojourn.engine.problem import Problem
+from sojourn.engine.protocol.method import ERROR_KINDS
 from sojourn.sweeps.experiment import load_experiment
 
 WEAR = {

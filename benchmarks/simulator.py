@@ -13,8 +13,8 @@ import time
 
 import simpy
 
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.problem import Problem
 
 ARRIVAL, SHAPE, SCALE, ROOM, HORIZON = 0.9, 1.5, 1.0, 10, 10_000
 QUEUE = {

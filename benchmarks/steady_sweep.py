@@ -9,8 +9,8 @@ import time
 
 import numpy as np
 
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.problem import Problem
 
 MODEL = {
     "parameters": {"lambda": 0.01, "mu": 0.5},

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.arrays import Bools, Floats, Ints
-from sojourn.engine.outcome import Outcome
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.process.outcome import Outcome
 from sojourn.storage.errors import DamagedChunkError
 from sojourn.storage.layout import STATUS
 from sojourn.storage.schema import MARKS, MESSAGES

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
+from sojourn.engine.base.arrays import Ints
 
 BLOCK_CELLS = 2**18
 """Values in a block, over all measures: about 4 MB with their errors."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
+from sojourn.engine.base.arrays import Ints
 from sojourn.storage.block import Block
 from sojourn.storage.status import Status
 from sojourn.storage.store import Store

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.arrays import Ints
+from sojourn.engine.base.arrays import Ints
 from sojourn.storage.layout import Layout, StoredDimension
 from sojourn.storage.store import Store
 

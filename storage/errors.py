@@ -1,6 +1,6 @@
 """What can go wrong with a store."""
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 
 class StoreError(InputError):

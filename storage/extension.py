@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Ints
+from sojourn.engine.base.arrays import Bools, Ints
 from sojourn.storage.block import Block
 from sojourn.storage.comparison import positions_in
 from sojourn.storage.layout import StoredMeasure

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 STATUS = "status"
 _BYTES_PER_CELL = 16  # a value and its error; flags compress to almost nothing

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Ints
+from sojourn.engine.base.arrays import Bools, Ints
 
 
 class Status(IntEnum):

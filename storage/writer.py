@@ -10,8 +10,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from types import TracebackType
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.outcome import Outcome
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.process.outcome import Outcome
 from sojourn.storage.block import Block
 from sojourn.storage.lock import Lock
 from sojourn.storage.status import is_unfinished

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.storage.census import Census, take_census
 from sojourn.storage.destination import Destination, claim, locked
 from sojourn.storage.folder import is_url, open_folder
@@ -15,16 +15,16 @@ from sojourn.storage.status import Status
 from sojourn.storage.store import Store
 from sojourn.storage.swap import is_swapping
 from sojourn.storage.writer import Writer
-from sojourn.sweeps.execution.cluster_settings import cluster_settings
 from sojourn.sweeps.execution.compiling import watch_compiling
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
 from sojourn.sweeps.execution.inventory import take_inventory
 from sojourn.sweeps.execution.pool import ClusterError
-from sojourn.sweeps.execution.sweep import Sweep
+from sojourn.sweeps.execution.reporting import Reporter
+from sojourn.sweeps.execution.solving import SweepSolver
 from sojourn.sweeps.experiment import Experiment, experiment_from_resolved, load_experiment
-from sojourn.sweeps.plan import Plan, make_plan
-from sojourn.sweeps.reporting import Reporter
-from sojourn.sweeps.store_layout import block_grid, store_layout
+from sojourn.sweeps.experiment.cluster_settings import cluster_settings
+from sojourn.sweeps.planning.plan import Plan, make_plan
+from sojourn.sweeps.planning.store_layout import block_grid, store_layout
 
 if TYPE_CHECKING:
     import xarray
@@ -131,7 +131,7 @@ def _run(
             reporter.notice("Some chunks of the store are damaged: their points are solved again.")
         sweep = None
         if inventory.points:
-            sweep = Sweep(plan, store, inventory, settings, client, reporter, stack)
+            sweep = SweepSolver(plan, store, inventory, settings, client, reporter, stack)
         destination.begin()
         with _explaining_stops(destination, reporter):
             has_values = sweep is not None and _write_results(sweep, destination)
@@ -143,7 +143,7 @@ def _run(
         return Report(store, census, inventory.points)
 
 
-def _write_results(sweep: Sweep, destination: Destination) -> bool:
+def _write_results(sweep: SweepSolver, destination: Destination) -> bool:
     """Whether any measure was solved at any point."""
     solved = False
     with Writer(destination.store, destination.lock) as writer:

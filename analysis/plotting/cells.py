@@ -7,8 +7,8 @@ from enum import IntEnum
 import numpy as np
 import xarray as xr
 
-from sojourn.analysis import layout
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.analysis import roles
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.storage.layout import STATUS
 from sojourn.storage.status import Status
 
@@ -35,7 +35,7 @@ class Cells:
 
 def excerpt(dataset: xr.Dataset, measure: str, positions: Mapping[str, Ints]) -> xr.Dataset:
     """One measure at some positions of its dimensions; only those are read."""
-    return layout.variables_of(dataset, [measure]).isel(positions).compute()
+    return roles.variables_of(dataset, [measure]).isel(positions).compute()
 
 
 def cells_of(part: xr.Dataset, measure: str, order: list[str | None]) -> Cells:
@@ -49,7 +49,7 @@ def cells_of(part: xr.Dataset, measure: str, order: list[str | None]) -> Cells:
 
     values, errors, status = map(arranged, (measure, f"{measure}_error", STATUS))
     # The status is that of the point's worst measure, which need not be this one.
-    missed = ~layout.accuracy_of(part, measure).met(values, errors) & (status != Status.DONE)
+    missed = ~roles.accuracy_of(part, measure).met(values, errors) & (status != Status.DONE)
     unsolved = np.select(
         [status == Status.SKIPPED, status == Status.PENDING, status == Status.FAILED],
         [Mark.SKIPPED, Mark.PENDING, Mark.FAILED],

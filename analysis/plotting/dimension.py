@@ -6,10 +6,10 @@ from enum import StrEnum
 import numpy as np
 import xarray as xr
 
-from sojourn.analysis.layout import SAMPLE, coordinates_along, definition, measure_key
 from sojourn.analysis.plotting.scales import LARGEST, Scale, scale_for_axis
+from sojourn.analysis.roles import SAMPLE, coordinates_along, definition, measure_key
 from sojourn.analysis.wording import label, point_label, printable
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 
 MOST_CATEGORIES = 30
 

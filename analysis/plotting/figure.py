@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.captions import describe
 from sojourn.analysis.output import format_of, replacing
 from sojourn.analysis.plotting import style
@@ -26,8 +26,8 @@ from sojourn.analysis.plotting.sheet import Sheet, read_sheet
 from sojourn.analysis.plotting.view import choose_view
 from sojourn.analysis.selection import select
 from sojourn.analysis.wording import rounded_up, shortened, with_error
-from sojourn.engine.arrays import Floats
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import InputError, suggest
 
 FORMATS = (".png", ".svg", ".pdf")
 _LINE, _MARGIN = 0.19, 0.14  # inches
@@ -71,7 +71,7 @@ def draw(dataset: xr.Dataset, request: Request, new_figure: NewFigure = Figure) 
     if request.scale not in (None, *Scale):
         raise InputError("scale", f"unknown scale '{request.scale}'", suggest(request.scale, Scale))
     measure = request.measure or _default_measure(dataset)
-    layout.require_measure(dataset, measure)
+    roles.require_measure(dataset, measure)
     chosen = select(dataset, measure, request.selections)
     if chosen[measure].size == 0:
         raise InputError(measure, "the selection is empty", "Select at least one point.")
@@ -80,7 +80,7 @@ def draw(dataset: xr.Dataset, request: Request, new_figure: NewFigure = Figure) 
     with matplotlib.rc_context(style.SETTINGS):
         if sheet.view.x is None:
             alone = request.measure or request.selections
-            names = [measure] if alone else layout.measure_names(dataset)[:_MOST_NUMBERS]
+            names = [measure] if alone else roles.measure_names(dataset)[:_MOST_NUMBERS]
             figure = _draw_numbers(chosen if alone else dataset, names, sheet, new_figure)
             return Picture(figure, names, [])
         grid = panels_of(sheet, sheet.view.x)
@@ -92,14 +92,14 @@ def draw(dataset: xr.Dataset, request: Request, new_figure: NewFigure = Figure) 
         )
         _add_legend(figure, sheet, markers)
         subtitle = "; ".join(
-            filter(None, [describe(layout.definition(dataset, measure)), sheet.settings])
+            filter(None, [describe(roles.definition(dataset, measure)), sheet.settings])
         )
         _add_margins(figure, measure, subtitle, _footnote(chosen, measure, sheet))
     return Picture(figure, [measure], sheet.omissions)
 
 
 def _default_measure(dataset: xr.Dataset) -> str:
-    names = layout.measure_names(dataset)
+    names = roles.measure_names(dataset)
     if not names:
         raise InputError("", "the dataset holds no measure", "Keep each NAME with its NAME_error.")
     return next((name for name in names if dataset[name].size > 1), names[0])
@@ -119,7 +119,7 @@ def _draw_numbers(
         text += "" if mark is Mark.SOLVED else f" ({mark.name.lower()})"
         _write(figure, _MARGIN, top, shortened(name, 30), size=11, weight="bold")
         _write(figure, 7.4 - _MARGIN, top, text, size=12, ha="right")
-        words = shortened(describe(layout.definition(dataset, name)), 110)
+        words = shortened(describe(roles.definition(dataset, name)), 110)
         _write(figure, _MARGIN, top - _LINE, words, size=8.5, color=style.FAINT)
     return figure
 
@@ -147,7 +147,7 @@ def _footnote(dataset: xr.Dataset, measure: str, sheet: Sheet) -> str:
     if (finite := np.isfinite(cells.values)).any():
         note = _worst_error(cells.values[finite], cells.errors[finite])
         if f"{measure}_method" in dataset:
-            kinds = list(layout.method_kinds(dataset[f"{measure}_method"]).values())
+            kinds = list(roles.method_kinds(dataset[f"{measure}_method"]).values())
             used = {kind for code, kind in enumerate(kinds) if (cells.methods == code).any()}
             note += f" ({', '.join(words for kind, words in _ERROR_WORDS.items() if kind in used)})"
         notes.append(note.removesuffix(" ()") + ".")

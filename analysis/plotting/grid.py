@@ -14,7 +14,7 @@ from sojourn.analysis.plotting.dimension import Dimension, Kind, is_numeric
 from sojourn.analysis.plotting.scales import Scale, scale_for_values, value_limits
 from sojourn.analysis.plotting.sheet import Sheet
 from sojourn.analysis.wording import shortened
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
 
 _MOST_BARS = 60
 _MOST_PARAMETERS = 12

@@ -11,7 +11,7 @@ from matplotlib.transforms import Transform
 from sojourn.analysis.plotting.cells import Cells, Mark
 from sojourn.analysis.plotting.scales import Scale
 from sojourn.analysis.plotting.style import INK, MARKERS
-from sojourn.engine.arrays import Bools, Floats
+from sojourn.engine.base.arrays import Bools, Floats
 
 _MOST_DOTS_ON_A_CURVE = 25
 _MOST_ERROR_BARS = 200

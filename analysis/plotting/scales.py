@@ -4,7 +4,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats
+from sojourn.engine.base.arrays import Bools, Floats
 
 LARGEST = 1e200
 """Beyond this, the margins and ticks of an axis could overflow."""

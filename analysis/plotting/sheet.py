@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.plotting.cells import Cells, cells_of, excerpt
 from sojourn.analysis.plotting.dimension import Dimension, Kind, dimensions_of
 from sojourn.analysis.plotting.view import MOST_CURVES, View
@@ -47,7 +47,7 @@ def read_sheet(dataset: xr.Dataset, measure: str, view: View) -> Sheet:
         return dimension.take(positions[dimension.name])
 
     single = [d.setting(0) for d in dimensions_of(part, measure) if d.size == 1]
-    settings = ", ".join(filter(None, [point_label(layout.selected(part)), *single]))
+    settings = ", ".join(filter(None, [point_label(roles.selected(part)), *single]))
     x, y, color, column, row = map(thinned, (view.x, view.y, view.color, view.column, view.row))
     cells = cells_of(part, measure, [dimension.name if dimension else None for dimension in shown])
     return Sheet(View(x, y, color, column, row), cells, settings, omissions)

@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex
 from sojourn.analysis.plotting.dimension import Dimension, Kind
 from sojourn.analysis.plotting.scales import Scale, scale_for_axis
 from sojourn.analysis.wording import label, shortened
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
 
 INK, FAINT, ALARM = "#22272e", "#6b7480", "#d1242f"
 

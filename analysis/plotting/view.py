@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sojourn.analysis.plotting.dimension import Dimension, Kind
 from sojourn.analysis.plotting.scales import Scale
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 
 MOST_CURVES = 8
 _LEAST_FOR_A_MAP = 11

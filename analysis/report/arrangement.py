@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
 
 _PAGE_WIDTH = 900
 _DENSE = 3.5  # arrows for each box

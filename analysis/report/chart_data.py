@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sojourn.analysis import layout
+from sojourn.analysis import roles
 from sojourn.analysis.plotting.cells import cells_of, excerpt
 from sojourn.analysis.plotting.dimension import Dimension, Kind, dimensions_of, is_numeric
 from sojourn.analysis.plotting.scales import scale_for_axis, scale_for_values
@@ -42,7 +42,7 @@ def chart_data(dataset: xr.Dataset, measure: str, most_cells: int) -> dict[str, 
         "methods": _packed(cells.methods, "u1"),
         "methodNames": [
             f"{name}, {kind}"
-            for name, kind in layout.method_kinds(dataset[f"{measure}_method"]).items()
+            for name, kind in roles.method_kinds(dataset[f"{measure}_method"]).items()
         ],
     }
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from sojourn.analysis.report.arrangement import label_spots, place, route
 from sojourn.analysis.wording import counted, point_label, shortened
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.problem import Problem
-from sojourn.engine.statespace.process import Graph
+from sojourn.engine.process.process import Graph
 from sojourn.storage.block import Block
 from sojourn.storage.status import Status
 from sojourn.storage.store import Store

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.clocks.carrying import carrying, clocks_of
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.statespace.process import Clocks, Graph
-from sojourn.engine.statespace.structure import spans
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.process.carrying import carrying, clocks_of
+from sojourn.engine.process.process import Clocks, Graph
+from sojourn.engine.process.structure import spans
 
 MOST_COPIES = 500_000
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
-from sojourn.engine.auto import least_cost, rank, solve_ranked
-from sojourn.engine.clocks.carrying import carrying, clocks_of
-from sojourn.engine.clocks.classification import classify
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.terms import Statistic, Timing
 from sojourn.engine.clocks.drawn import MOST_COPIES, with_drawn_laws
 from sojourn.engine.clocks.phase_graph import MOST_TRANSITIONS, PhaseGraph, expand
 from sojourn.engine.clocks.phase_tables import factors_of, tables_of
-from sojourn.engine.language.distributions.base import Distribution, PhaseType
-from sojourn.engine.language.measure import Statistic
+from sojourn.engine.distributions.base import Distribution, PhaseType
 from sojourn.engine.markov.methods import MARKOV_METHODS
-from sojourn.engine.method import ERROR_KINDS, METHOD_CODES
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Graph, Process, Timing
+from sojourn.engine.process.carrying import carrying, clocks_of
+from sojourn.engine.process.classification import classify
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.protocol.auto import least_cost, rank, solve_ranked
+from sojourn.engine.protocol.method import ERROR_KINDS, METHOD_CODES
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _CELLS_AT_ONCE = 4_000_000
 _LARGE_GRAPH, _LAST_RESORT_SECONDS = 20_000, 3600.0

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats, Ints
-from sojourn.engine.clocks.carrying import carrying, clocks_of
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.clocks.drawn import Split
 from sojourn.engine.clocks.phase_tables import ONE, PhaseTables
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.statespace.process import EventInfo, Graph, Process, Timing
-from sojourn.engine.statespace.structure import digraph, flags, group_by, reachable, spans
+from sojourn.engine.process.carrying import carrying, clocks_of
+from sojourn.engine.process.process import EventInfo, Graph, Process
+from sojourn.engine.process.structure import digraph, flags, group_by, reachable, spans
 
 MOST_TRANSITIONS = 20_000_000
 # A number of a phase-type form is itself a short product: of mixture weights, or of an exit rate

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
-from sojourn.engine.language.distributions.base import PhaseType
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.distributions.base import PhaseType
 
 ONE = 0
 """The factor that is exactly 1."""

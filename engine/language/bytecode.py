@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.language.enumeration import code_of
 from sojourn.engine.language.expression import Column, Expr, walk
 from sojourn.engine.language.interpreter import OPERATIONS, execute, tabulate

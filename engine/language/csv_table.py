@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.csv_numbers import AmbiguousNumberError, Notation
 
 _DELIMITERS = ";\t,|"

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.language.expression import Column
 
 Label = str | int | float

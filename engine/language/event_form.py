@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.enumeration import Enumeration, as_label
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, variable
 from sojourn.engine.language.model import (
@@ -12,7 +13,6 @@ from sojourn.engine.language.model import (
     Event,
     Model,
     Reward,
-    Timing,
     Variable,
     chance,
     timed_event,

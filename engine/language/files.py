@@ -6,7 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 
 MAX_FILE_BYTES = 50_000_000
 

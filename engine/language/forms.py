@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.event_form import DERIVED_FIELDS, EVENT_FIELDS, read_events
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.generator_form import Generator, read_generator

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.enumeration import Enumeration, as_label
 from sojourn.engine.language.expression import ZERO, lookup, node, number
 from sojourn.engine.language.model import Model, Reward, Variable

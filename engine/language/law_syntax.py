@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.expression import Column, Expr, node
 from sojourn.engine.language.files import Files
 

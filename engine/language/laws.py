@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.errors import InputError
-from sojourn.engine.faults import Faults
-from sojourn.engine.grouping import equal_columns
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.faults import Faults
+from sojourn.engine.base.grouping import equal_columns
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.distributions.families import make_distribution
 from sojourn.engine.language.bytecode import Numbers, evaluate
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.language.distributions.families import make_distribution
 from sojourn.engine.language.expression import Expr, walk
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.law_syntax import LAW_OPS

@@ -4,33 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 
-import numpy as np
-
-from sojourn.engine.arrays import Bools, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.language.expression import Expr, parameters_in
 from sojourn.engine.language.model import Reward
-
-
-class Statistic(StrEnum):
-    MEAN = "mean"
-    VARIANCE = "variance"
-    MOMENT = "moment"
-    CDF = "cdf"
-    TAIL = "tail"
-    QUANTILE = "quantile"
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    rtol: float = 1e-6
-    atol: float = 1e-12
-
-    def allowed(self, values: Floats) -> Floats:
-        return self.atol + self.rtol * np.abs(np.where(np.isinf(values), 0.0, values))
-
-    def met(self, values: Floats, errors: Floats) -> Bools:
-        """False too where there is no value."""
-        return errors <= self.allowed(values)
+from sojourn.engine.protocol.question import Quantity
 
 
 class Subject(StrEnum):
@@ -97,3 +74,20 @@ class Measure:
             self.arguments.single if self.statistic == Statistic.MOMENT and self.arguments else None
         )
         return parameters_in([*self.state_expressions, self.after, self.random_work, order])
+
+
+_QUANTITIES = {
+    Subject.INSTANT_REWARD: Quantity.INSTANT,
+    Subject.STEADY_REWARD: Quantity.STEADY,
+    Subject.ACCUMULATED_REWARD: Quantity.ACCUMULATED,
+    Subject.AVERAGE_REWARD: Quantity.ACCUMULATED,
+    Subject.TOTAL_REWARD: Quantity.TOTAL,
+    Subject.PASSAGE_TIME: Quantity.TOTAL,
+    Subject.COMPLETION_TIME: Quantity.COMPLETION,
+}
+
+
+def quantity_of(measure: Measure) -> Quantity:
+    if measure.subject == Subject.STATE_DISTRIBUTION:
+        return Quantity.INSTANT if measure.times else Quantity.STEADY
+    return _QUANTITIES[measure.subject]

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.arrays import Bools, Floats
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.language.expression import ONE
 from sojourn.engine.language.law_syntax import LAW_OPS
-from sojourn.engine.language.measure import Accuracy, Measure, Setting, Statistic, Subject
+from sojourn.engine.language.measure import Measure, Setting, Subject
 from sojourn.engine.language.model import Model, Reward
 from sojourn.engine.language.scope import require_stateless
 from sojourn.engine.language.shape import (
@@ -26,7 +27,7 @@ from sojourn.engine.language.shape import (
     Scalar,
 )
 from sojourn.engine.language.values import constant_number, count_values, expand_values
-from sojourn.engine.method import ERROR_KINDS
+from sojourn.engine.protocol.method import ERROR_KINDS
 
 _MOST_LISTED = 1_000_000
 _HIGHEST_ORDER = 100

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.enumeration import Enumeration
 from sojourn.engine.language.expression import (
     ONE,
@@ -20,12 +20,6 @@ from sojourn.engine.language.scope import Scope
 
 if TYPE_CHECKING:
     from sojourn.engine.language.prism.names import Names
-
-
-class Timing(IntEnum):
-    RATE = 0
-    DELAY = 1
-    IMMEDIATE = 2
 
 
 @dataclass(frozen=True)

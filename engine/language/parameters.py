@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.expression import Expr, node, parameter
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.parser import is_name

@@ -17,7 +17,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import NoReturn
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.expression import Expr, node, number
 
 MAX_NESTING = 100

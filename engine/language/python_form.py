@@ -7,8 +7,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from sojourn.engine.deadline import TimeLimitError
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.deadline import TimeLimitError
+from sojourn.engine.base.errors import InputError
 
 _KEY = "model.python"
 

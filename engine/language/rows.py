@@ -6,9 +6,10 @@ Variable 0 is the state.
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.expression import ONE, ZERO, Expr, lookup, node, number, variable
-from sojourn.engine.language.model import Branch, Event, Timing
+from sojourn.engine.language.model import Branch, Event
 from sojourn.engine.language.selection import Selector
 
 STATE = variable(0)

@@ -12,7 +12,7 @@ The result uses the operations of `bytecode`, and five more that describe what i
 import math
 from collections.abc import Callable, Iterable
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.enumeration import Enumeration, Label, as_label
 from sojourn.engine.language.expression import (
     ZERO,

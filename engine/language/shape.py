@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 
 _JSON_TYPES: dict[str, tuple[type, ...]] = {
     "string": (str,),

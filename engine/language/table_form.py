@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.enumeration import Enumeration, Label, as_label
 from sojourn.engine.language.event_form import define_formulas, read_rewards
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, variable
-from sojourn.engine.language.model import Branch, Event, Model, Reward, Timing, Variable, chance
+from sojourn.engine.language.model import Branch, Event, Model, Reward, Variable, chance
 from sojourn.engine.language.parameters import require_name
 from sojourn.engine.language.rows import STATE, Rows
 from sojourn.engine.language.scope import Scope, require_stateless

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.csv_table import read_table
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.shape import TEXT, Either, Field, ListOf, Named, Record, Scalar

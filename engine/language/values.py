@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.expression import Expr
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.parser import parse

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.markov.pace import ChangeOfPace
-from sojourn.engine.method import Method, answered_by
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.stopping import stopped
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.markov.time_change import TimeChange
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.stopping import stopped
+from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 # Every initial state of a process needs a positive probability.
 _LEAST = 1e-200
@@ -48,7 +48,7 @@ class After:
         if self.inner.objections(stages.waiting, stages.position):
             return np.full(process.points, np.inf)
         anywhere = np.full((len(stages.states), process.points), 1 / len(stages.states))
-        passage = ChangeOfPace(self.inner).cost(*stages.passage(anywhere))
+        passage = TimeChange(self.inner).cost(*stages.passage(anywhere))
         return self.inner.cost(stages.waiting, stages.position) + passage
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
@@ -60,7 +60,7 @@ class After:
         chances = np.where(known, np.maximum(position.values[0], _LEAST), 1 / len(stages.states))
         doubts = position.errors[0] + (chances - position.values[0])
         chain, question = stages.passage(chances)
-        (passage,) = ChangeOfPace(self.inner).solve(chain, [question])
+        (passage,) = TimeChange(self.inner).solve(chain, [question])
 
         ratios = np.where(doubts <= stages.position.accuracy.rtol * chances, doubts / chances, 0.0)
         relative = ratios.max(axis=0) + (len(chances) + 4) * ROUNDOFF

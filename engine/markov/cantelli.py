@@ -10,14 +10,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.auto import least_cost, solve_by
-from sojourn.engine.landmarks import Landmarks, landmarks_of_rewards
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.counting import lattice
-from sojourn.engine.method import Method
-from sojourn.engine.question import Quantity, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.auto import least_cost, solve_by
+from sojourn.engine.protocol.landmarks import Landmarks, landmarks_of_rewards
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.question import Quantity, Question
 
 _MOST_SECONDS = 0.5
 

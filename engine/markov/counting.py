@@ -12,12 +12,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Floats, Ints
-from sojourn.engine.deadline import checkpoint
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.markov.sericola.steps import poisson_reach
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.process import Graph, Process, Timing
-from sojourn.engine.statespace.structure import reached
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.process.structure import reached
+from sojourn.engine.protocol.question import Answer, Question
 
 MOST_TRANSITIONS = 5_000_000
 _ENDLESS_COUNT = 300

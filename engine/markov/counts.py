@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.counting import Counted, counted_answer, counter_for
 from sojourn.engine.markov.sericola.levels import RewardGrid, place
 from sojourn.engine.markov.sericola.method import distribution_objections
-from sojourn.engine.method import Method
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 
 @dataclass(frozen=True)

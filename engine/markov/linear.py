@@ -6,20 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.markov.fates import fates
-from sojourn.engine.markov.long_run import start_of, stationary_measure
-from sojourn.engine.markov.occupancy import Occupancy, block_width, cheap_plan, try_solvers
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.linalg.elimination import Elimination, EliminationPlan
+from sojourn.engine.linalg.occupancy import Occupancy, block_width, cheap_plan, try_solvers
 from sojourn.engine.markov.plain_mean import plain_mean
 from sojourn.engine.markov.steady import steady_answer
 from sojourn.engine.markov.total import total_answer
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.elimination import Elimination, Plan
-from sojourn.engine.statespace.immediate import refuse_timeless_traps
-from sojourn.engine.statespace.process import Graph, Process
-from sojourn.engine.statespace.wide import weight_of
+from sojourn.engine.process.process import Graph, Process, weight_of
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
+from sojourn.engine.transforms.absorption import absorption
+from sojourn.engine.transforms.immediate import refuse_timeless_traps
+from sojourn.engine.transforms.long_run import start_of, stationary_measure
 
 _LEVELS = (Statistic.CDF, Statistic.TAIL)
 _SECONDS_PER_OPERATION = 3e-9
@@ -109,10 +108,14 @@ class _Cells:
 
 
 def _graph_to_solve(process: Process, question: Question) -> Graph:
-    return process.graph if question.quantity == Quantity.STEADY else fates(process, question).graph
+    return (
+        process.graph
+        if question.quantity == Quantity.STEADY
+        else absorption(process, question).graph
+    )
 
 
-def _eliminate(plan: Plan, process: Process, asked: list[_Cells]) -> None:
+def _eliminate(plan: EliminationPlan, process: Process, asked: list[_Cells]) -> None:
     """In plain doubles, and then in wide numbers at the points that need them."""
     for cells in asked:
         if found := plain_mean(plan, process, cells.question):

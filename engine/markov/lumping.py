@@ -15,12 +15,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.markov.partition import representatives
-from sojourn.engine.method import Method
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.process import Graph, Process
-from sojourn.engine.statespace.structure import spans
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.process.structure import spans
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.question import Answer, Question
+from sojourn.engine.transforms.partition import representatives
 
 _LEAST_STATES = 200
 _SECONDS_A_TRANSITION = 1.5e-7
@@ -34,15 +34,16 @@ _decided: WeakKeyDictionary[Question, dict[tuple[Method, Process], _Sharing]] = 
 
 @dataclass(frozen=True)
 class Lumped:
-    """`inner`, on the lumped chain where `gauge` would take `premium` times as long as lumping.
+    """`inner`, on the lumped chain where lumping is `min_speedup` times as quick as solving.
 
-    Methods that compete for a question share a gauge, the one of them that scales best. Then one
-    that only suits small chains gets its chance, yet never causes a lumping that does not pay.
+    The time to solve is that of `reference_method`. Methods that compete for a question share a
+    reference method, the one of them that scales best. Then one that only suits small chains gets
+    its chance, yet never causes a lumping that does not pay.
     """
 
     inner: Method
-    gauge: Method
-    premium: float = 10.0
+    reference_method: Method
+    min_speedup: float = 10.0
 
     @property
     def name(self) -> str:
@@ -85,9 +86,9 @@ class Lumped:
     ) -> Iterator[tuple[Ints, Process, Question]]:
         """The points that share a quotient, or have none, with their chain and question."""
         known = _decided.setdefault(question, {})
-        if (self.gauge, process) not in known:
-            known[self.gauge, process] = self._decide(process, question)
-        sharing = known[self.gauge, process]
+        if (self.reference_method, process) not in known:
+            known[self.reference_method, process] = self._decide(process, question)
+        sharing = known[self.reference_method, process]
         for quotient, chosen in sharing.items():
             points, chain, asked = np.array(chosen), process, question
             if len(sharing) > 1:
@@ -98,7 +99,7 @@ class Lumped:
 
     def _decide(self, process: Process, question: Question) -> _Sharing:
         lumping = _SECONDS_A_POINT + _SECONDS_A_TRANSITION * len(process.graph.target)
-        pays = self.gauge.cost(process, question) > self.premium * lumping
+        pays = self.reference_method.cost(process, question) > self.min_speedup * lumping
         sharing: _Sharing = {}
         for point in range(process.points):
             quotient = _quotient(process, question, point) if pays[point] else None

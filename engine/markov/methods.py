@@ -8,16 +8,16 @@ from sojourn.engine.markov.krylov.method import Krylov
 from sojourn.engine.markov.laplace.method import Laplace
 from sojourn.engine.markov.linear import Linear
 from sojourn.engine.markov.lumping import Lumped
-from sojourn.engine.markov.pace import ChangeOfPace
 from sojourn.engine.markov.sericola.impulses import SericolaWithImpulses
 from sojourn.engine.markov.sericola.merged import MergedRewards
 from sojourn.engine.markov.sericola.method import Sericola
 from sojourn.engine.markov.sericola.silva_gail import SilvaGail
 from sojourn.engine.markov.squaring.method import Squaring
-from sojourn.engine.markov.uniformization.hopeful import Hopeful
+from sojourn.engine.markov.time_change import TimeChange
+from sojourn.engine.markov.uniformization.early_stopping import EarlyStoppingTrial
 from sojourn.engine.markov.uniformization.method import Uniformization
-from sojourn.engine.method import Method
-from sojourn.engine.quantile import WithQuantiles
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.quantile import WithQuantiles
 
 _UNIFORMIZATION = Uniformization()
 _SQUARING = Squaring()
@@ -36,12 +36,12 @@ _EARNED: tuple[Method, ...] = (
     SilvaGail(),
     _LAPLACE,
 )
-_TOTALS = (ChangeOfPace(_UNIFORMIZATION), ChangeOfPace(_SQUARING), _LAPLACE)
+_TOTALS = (TimeChange(_UNIFORMIZATION), TimeChange(_SQUARING), _LAPLACE)
 _COMPLETION = completion_methods(_COMPLETION_MOMENTS, _EARNED, _TOTALS)
 
 
 def _forms(method: Method) -> tuple[Method, ...]:
-    return method, WithQuantiles(ChangeOfPace(method), _LOCATE), After(method)
+    return method, WithQuantiles(TimeChange(method), _LOCATE), After(method)
 
 
 def with_passages(method: Method) -> tuple[Method, ...]:
@@ -50,9 +50,9 @@ def with_passages(method: Method) -> tuple[Method, ...]:
 
 
 MARKOV_METHODS: tuple[Method, ...] = (
-    Lumped(Linear(), Linear(), premium=5.0),
+    Lumped(Linear(), Linear(), min_speedup=5.0),
     *with_passages(_UNIFORMIZATION),
-    *with_passages(Hopeful((_SQUARING, Krylov()))),
+    *with_passages(EarlyStoppingTrial((_SQUARING, Krylov()))),
     *with_passages(_SQUARING),
     *with_passages(Krylov()),
     *(WithQuantiles(method, _LOCATE) for method in (*_EARNED, *_COMPLETION)),

@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.markov.fates import fates
-from sojourn.engine.markov.long_run import start_error
-from sojourn.engine.question import Quantity, Question
-from sojourn.engine.statespace.elimination import Plan
-from sojourn.engine.statespace.plain_elimination import plain_error, plain_sums
-from sojourn.engine.statespace.process import Graph, Process
-from sojourn.engine.statespace.structure import components, reached
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.terms import Statistic
+from sojourn.engine.linalg.elimination import EliminationPlan
+from sojourn.engine.linalg.plain_elimination import plain_error, plain_sums
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.process.structure import components, reached
+from sojourn.engine.protocol.question import Quantity, Question
+from sojourn.engine.transforms.absorption import absorption
+from sojourn.engine.transforms.long_run import start_error
 
 
-def plain_mean(plan: Plan, process: Process, question: Question) -> tuple[Floats, Floats] | None:
+def plain_mean(
+    plan: EliminationPlan, process: Process, question: Question
+) -> tuple[Floats, Floats] | None:
     """[argument, point] values and errors, NaN where doubles fall short; None if they do always.
 
     It takes a finite total, or the long run of a chain with one closed class, without impulses.
@@ -27,7 +29,7 @@ def plain_mean(plan: Plan, process: Process, question: Question) -> tuple[Floats
         return None
     graph, groups = process.graph, question.groups
     if question.quantity == Quantity.TOTAL:
-        ends = fates(process, question)
+        ends = absorption(process, question)
         if not ends.surely_finite:
             return None
         states = np.flatnonzero(~graph.vanishing[ends.live])

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.markov.long_run import earning_rates, start_error
-from sojourn.engine.question import Question
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import components, reached
-from sojourn.engine.statespace.wide import Difference, Wide
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.numerics.wide import Difference, Wide
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import components, reached
+from sojourn.engine.protocol.question import Question
+from sojourn.engine.transforms.long_run import earning_rates, start_error
 
 
 def steady_answer(process: Process, question: Question, measure: Wide) -> tuple[Floats, Floats]:

@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.question import Quantity, Question
-from sojourn.engine.statespace.immediate import tangible
-from sojourn.engine.statespace.process import Process, Timing
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.terms import Statistic, Timing
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.question import Quantity, Question
+from sojourn.engine.transforms.immediate import tangible
 
 _STATISTICS = {
     Quantity.INSTANT: (Statistic.MEAN,),

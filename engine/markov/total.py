@@ -5,16 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.markov.fates import Fate, Fates, fates
-from sojourn.engine.markov.long_run import earning_rates, start_error, start_of, stationary_measure
-from sojourn.engine.markov.occupancy import Occupancy, occupancy
-from sojourn.engine.question import Question
-from sojourn.engine.statespace.arrival_moments import arrival_moments
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import components
-from sojourn.engine.statespace.wide import Difference, Wide, weight_of
+from sojourn.engine.base.arrays import Bools, Floats
+from sojourn.engine.base.terms import Statistic
+from sojourn.engine.linalg.occupancy import Occupancy, occupancy
+from sojourn.engine.numerics.wide import Difference, Wide
+from sojourn.engine.process.process import Process, weight_of
+from sojourn.engine.process.structure import components
+from sojourn.engine.protocol.question import Question
+from sojourn.engine.transforms.absorption import Absorption, Ending, absorption
+from sojourn.engine.transforms.arrival_moments import arrival_moments
+from sojourn.engine.transforms.long_run import (
+    earning_rates,
+    start_error,
+    start_of,
+    stationary_measure,
+)
 
 NEVER_FINITE = "the outcome is never finite, so `given_finite` conditions on nothing"
 
@@ -22,9 +27,9 @@ NEVER_FINITE = "the outcome is never finite, so `given_finite` conditions on not
 def total_answer(
     process: Process, question: Question, solver: Callable[[], Occupancy]
 ) -> tuple[Floats, Floats, str]:
-    """[argument, point] values and errors, and why any is NaN. `solver` is for `fates.graph`."""
-    ends = fates(process, question)
-    if question.given_finite and not ends.possible(Fate.FINITE):
+    """[argument, point] values and errors, and why any is NaN; `solver` is on `absorption`."""
+    ends = absorption(process, question)
+    if question.given_finite and not ends.possible(Ending.FINITE):
         values, errors = np.full((2, *question.shape[1:]), np.nan)
         return values, errors, NEVER_FINITE
     rising, falling = _infinite_ends(process, question, ends)
@@ -36,7 +41,7 @@ def total_answer(
     else:
         values, errors = _infinite_moments(question, rising, falling)
         failure = "the total can be infinite with either sign, so this moment is undefined"
-    drifting = (rising | falling)[len(Fate) :].all(axis=0)
+    drifting = (rising | falling)[len(Ending) :].all(axis=0)
     if not drifting.all():
         values, errors = (np.where(drifting, table, np.nan) for table in (values, errors))
         failure = (
@@ -46,10 +51,13 @@ def total_answer(
     return values, errors, failure if np.isnan(values).any() else ""
 
 
-def _infinite_ends(process: Process, question: Question, ends: Fates) -> tuple[Bools, Bools]:
+def _infinite_ends(process: Process, question: Question, ends: Absorption) -> tuple[Bools, Bools]:
     """[end, point] those that can be reached, and where the total rises or falls without limit."""
-    rising, falling = np.zeros((2, len(Fate) + len(ends.mixed), process.points), np.bool_)
-    rising[Fate.PLUS], falling[Fate.MINUS] = ends.possible(Fate.PLUS), ends.possible(Fate.MINUS)
+    rising, falling = np.zeros((2, len(Ending) + len(ends.mixed), process.points), np.bool_)
+    rising[Ending.PLUS], falling[Ending.MINUS] = (
+        ends.possible(Ending.PLUS),
+        ends.possible(Ending.MINUS),
+    )
     if len(ends.mixed):
         graph, count = process.graph, len(ends.mixed)
         solver = occupancy(graph, weight_of(process), question.accuracy)
@@ -63,7 +71,7 @@ def _infinite_ends(process: Process, question: Question, ends: Fates) -> tuple[B
         drift, error = (earned / measure.total(member, count, states)).floats(
             (count, process.points)
         )
-        rising[len(Fate) :], falling[len(Fate) :] = drift > error, drift < -error
+        rising[len(Ending) :], falling[len(Ending) :] = drift > error, drift < -error
     return rising, falling
 
 
@@ -81,7 +89,7 @@ def _infinite_moments(question: Question, rising: Bools, falling: Bools) -> tupl
 
 
 def _finite_moments(
-    process: Process, question: Question, ends: Fates, solver: Occupancy
+    process: Process, question: Question, ends: Absorption, solver: Occupancy
 ) -> tuple[Floats, Floats]:
     graph, points, orders = ends.graph, process.points, _orders(question).astype(int)
     reward = np.zeros((graph.states, question.reward.shape[1]))
@@ -92,7 +100,7 @@ def _finite_moments(
         impulse = Difference.of(question.impulse, points)
 
     def all_ends(inflow: Wide) -> Wide:
-        return inflow.total(np.full(graph.states, ends.state(Fate.FINITE)), graph.states)
+        return inflow.total(np.full(graph.states, ends.state(Ending.FINITE)), graph.states)
 
     found = arrival_moments(
         graph,
@@ -104,7 +112,7 @@ def _finite_moments(
         int(orders.max()),
         last=all_ends if ends.surely_finite else None,
     )
-    moments = [moment.take(np.array([ends.state(Fate.FINITE)])) for moment in found]
+    moments = [moment.take(np.array([ends.state(Ending.FINITE)])) for moment in found]
     if not ends.surely_finite and (chance := moments[0].plus):
         moments = [moment / chance for moment in moments]
     looseness = start_error(process)
@@ -120,13 +128,13 @@ def _finite_moments(
 def _at_infinite_levels(
     process: Process,
     question: Question,
-    ends: Fates,
+    ends: Absorption,
     solver: Callable[[], Occupancy],
     falling: Bools,
 ) -> tuple[Floats, Floats]:
     """The cdf is P[finite] at +inf and P[X = -inf] at -inf; the tail is the rest."""
     finite = np.zeros_like(falling)
-    finite[Fate.FINITE] = True
+    finite[Ending.FINITE] = True
     if question.given_finite or ends.surely_finite:
         falling, masses = np.zeros_like(falling), Wide.of(finite.astype(float))
     else:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.deadline import checkpoint
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.semimarkov.marching import Solution
 from sojourn.engine.semimarkov.renewal import Renewal, entry_table
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.engine.arrays import Complexes, Floats
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.language.distributions.continuous import Exponential
-from sojourn.engine.language.distributions.discrete import Deterministic
-from sojourn.engine.language.distributions.panels import Panels, fit, nodes_between
+from sojourn.engine.base.arrays import Complexes, Floats
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.distributions.continuous import Exponential
+from sojourn.engine.distributions.discrete import Deterministic
+from sojourn.engine.distributions.panels import Panels, fit, nodes_between
 
 _UNIT_EXPONENTIAL = Exponential(1.0)
 

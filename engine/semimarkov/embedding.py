@@ -9,17 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats, Ints
-from sojourn.engine.clocks.classification import classify
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.question import Answer, Question
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Timing
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.process.classification import classify
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.process.structure import digraph, reached
+from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.semimarkov.race import FAINT, INSTANTLY, Win, race
-from sojourn.engine.statespace.process import Graph, Process, Timing
-from sojourn.engine.statespace.structure import digraph, reached
-
-TIME_STOPS = "the process can go round a cycle of zero delays for ever, so time stops"
 
 _BLOCK_POINTS = 256
 _IMMEDIATE = Win(1.0, INSTANTLY)
@@ -123,7 +122,7 @@ def _unless_sensitive(answer: Answer, other: Answer) -> Answer:
 
 
 @dataclass(frozen=True, eq=False)
-class _Layout:
+class _StateLayout:
     """States with the same clocks and rate events share a race, whose outcomes are the stays."""
 
     races: list[tuple[tuple[int, ...], list[int]]]
@@ -134,7 +133,7 @@ class _Layout:
     """[transition] equal for those of one state that share an outcome."""
 
 
-def _layout(graph: Graph) -> _Layout:
+def _layout(graph: Graph) -> _StateLayout:
     stay, siblings = np.zeros((2, len(graph.target)), np.int64)
     events, timings = graph.kind_event[graph.kind].tolist(), graph.kind_timing[graph.kind].tolist()
     kinds, bounds, clocks = graph.kind.tolist(), graph.row_start.tolist(), graph.clocks
@@ -159,7 +158,7 @@ def _layout(graph: Graph) -> _Layout:
         for t in row:
             outcome = len(laws) if timings[t] == Timing.RATE else running.index(events[t])
             stay[t], siblings[t] = first_stay[key] + outcome, leaders.setdefault(outcome, t)
-    return _Layout([(laws, list(rated)) for laws, rated in first_stay], stay, siblings)
+    return _StateLayout([(laws, list(rated)) for laws, rated in first_stay], stay, siblings)
 
 
 def embed(process: Process) -> Iterator[tuple[Ints, Embedded, Embedded | None]]:
@@ -180,7 +179,7 @@ def embed(process: Process) -> Iterator[tuple[Ints, Embedded, Embedded | None]]:
             yield points, _embedded(layout, part, table), fainter
 
 
-def _wins(layout: _Layout, laws: tuple[Distribution, ...], weights: list[float]) -> list[Win]:
+def _wins(layout: _StateLayout, laws: tuple[Distribution, ...], weights: list[float]) -> list[Win]:
     wins = [_IMMEDIATE]
     for clocks, rated in layout.races:
         wins += race(tuple(laws[clock] for clock in clocks), sum(weights[kind] for kind in rated))
@@ -200,7 +199,7 @@ def _fainter(wins: list[Win]) -> list[Win]:
     ]
 
 
-def _embedded(layout: _Layout, process: Process, table: list[list[Win]]) -> Embedded:
+def _embedded(layout: _StateLayout, process: Process, table: list[list[Win]]) -> Embedded:
     graph = process.graph
     chance = np.array([[win.probability for win in wins] for wins in table]).T
     possible = chance[:, 0] > 0

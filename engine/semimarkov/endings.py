@@ -1,19 +1,19 @@
 """Where the total reward of an embedded chain ends finite or infinite."""
 
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.markov.fates import Fate, Fates, fates
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.markov.total import NEVER_FINITE
-from sojourn.engine.question import Question
+from sojourn.engine.protocol.question import Question
 from sojourn.engine.semimarkov.embedding import Embedded
+from sojourn.engine.transforms.absorption import Absorption, Ending, absorption
 
 
-def endings(embedded: Embedded, question: Question) -> Fates:
+def endings(embedded: Embedded, question: Question) -> Absorption:
     """Raises UnsolvedError where the total is not defined by the signs of the rewards."""
-    ends = fates(embedded.chain, question)
+    ends = absorption(embedded.chain, question)
     if len(ends.mixed):
         raise UnsolvedError(
             "the process can go on for ever, earning with both signs; stop it with `until`"
         )
-    if question.given_finite and not ends.possible(Fate.FINITE):
+    if question.given_finite and not ends.possible(Ending.FINITE):
         raise UnsolvedError(NEVER_FINITE)
     return ends

@@ -15,17 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Quantity, Question
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.linalg.removal import Row, Series, add_to, exits
+from sojourn.engine.process.structure import reached
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.delay import Delay, delay_of
 from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.refinement import TOO_FINE, solve_renewal
-from sojourn.engine.semimarkov.removal import Row, Series, add_to, exits
 from sojourn.engine.semimarkov.renewal import Renewal, Weighted
 from sojourn.engine.semimarkov.total_moments import orders_of
-from sojourn.engine.statespace.structure import reached
 
 HIGHEST_ORDER = 20
 _START = -1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import TIE, Floats
+from sojourn.engine.base.arrays import TIE, Floats
 
 _MOST_WAITING = 100_000
 

@@ -11,22 +11,22 @@ from functools import partial
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Complexes, Floats, Ints
-from sojourn.engine.inversion import FIRST_TERMS, invert
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.question import Answer, Quantity, Question
+from sojourn.engine.base.arrays import ROUNDOFF, Complexes, Floats, Ints
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.linalg.removal import Row, add_to, exits
+from sojourn.engine.numerics.inversion import FIRST_TERMS, invert
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, point_by_point, solve_embedded
-from sojourn.engine.semimarkov.pace import (
+from sojourn.engine.semimarkov.ripples import least_terms
+from sojourn.engine.semimarkov.time_change import (
     FINISH,
     START,
     Paced,
     pace_objections,
     total_distribution,
 )
-from sojourn.engine.semimarkov.removal import Row, add_to, exits
-from sojourn.engine.semimarkov.ripples import least_terms
-from sojourn.engine.statespace.process import Process
 
 _KILLED = "killed"
 _MOST_TERMS = 20_000

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.compiled import kernel
-from sojourn.engine.language.distributions.series import evaluate_series
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.distributions.series import evaluate_series
 
 POINTS = 24
 """The most moments, and the width of the work array. Its row 6 must hold NODES; rows 0 to 5 are

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.question import Answer, Quantity, Question
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.terms import Statistic
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, solve_embedded
 from sojourn.engine.semimarkov.steady import steady_means
 from sojourn.engine.semimarkov.total_moments import total_moments
-from sojourn.engine.statespace.process import Process
 
 MOMENTS = (Statistic.MEAN, Statistic.VARIANCE, Statistic.MOMENT)
 

@@ -7,15 +7,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.landmarks import Landmarks
-from sojourn.engine.question import Question
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.linalg.removal import Row, Series, add_to, exits
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.landmarks import Landmarks
+from sojourn.engine.protocol.question import Question
 from sojourn.engine.semimarkov.atoms import arrivals
 from sojourn.engine.semimarkov.embedding import embed
-from sojourn.engine.semimarkov.pace import FINISH, START, Paced, Step, change_pace, is_loss
-from sojourn.engine.semimarkov.removal import Row, Series, add_to, exits
+from sojourn.engine.semimarkov.time_change import FINISH, START, Paced, Step, change_pace, is_loss
 from sojourn.engine.semimarkov.volterra import total_system
-from sojourn.engine.statespace.process import Process
 
 _ATOMS = 128
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Floats
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.language.distributions.tabulation import NEGLIGIBLE_MASS
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.distributions.tabulation import NEGLIGIBLE_MASS
 from sojourn.engine.semimarkov.kinks import Edge, Kinks
 from sojourn.engine.semimarkov.overlaps import ORDER
 from sojourn.engine.semimarkov.panel_equations import COARSE_ORDER, PanelEquations, Trial

@@ -1,7 +1,7 @@
 """The methods for processes in which no clock outlives a state."""
 
-from sojourn.engine.method import Method
-from sojourn.engine.quantile import WithQuantiles
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.quantile import WithQuantiles
 from sojourn.engine.semimarkov.laplace import Laplace
 from sojourn.engine.semimarkov.linear import EmbeddedLinear
 from sojourn.engine.semimarkov.locating import locate_total

@@ -9,9 +9,9 @@ each piece give the weights exactly, however narrow, singular or atomic the law 
 import numpy as np
 from numpy.polynomial import legendre
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.language.distributions.series import evaluate_series
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.distributions.series import evaluate_series
 from sojourn.engine.semimarkov import law_moments
 from sojourn.engine.semimarkov.law_moments import Law, before, piece_moments
 

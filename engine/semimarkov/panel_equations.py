@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import TIE, Floats
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.distributions.panels import TERMS, Panels
+from sojourn.engine.base.arrays import TIE, Floats
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.distributions.panels import TERMS, Panels
 from sojourn.engine.semimarkov.law_moments import Law
 from sojourn.engine.semimarkov.overlaps import ORDER, TESTS, carry, project
 from sojourn.engine.semimarkov.renewal import Renewal, Weighted, entry_table

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Complexes, Floats
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.language.distributions.continuous import Exponential
-from sojourn.engine.language.distributions.discrete import Deterministic, atom_transforms
-from sojourn.engine.language.distributions.panels import Panels
-from sojourn.engine.language.distributions.tabulation import (
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Complexes, Floats
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.distributions.continuous import Exponential
+from sojourn.engine.distributions.discrete import Deterministic, atom_transforms
+from sojourn.engine.distributions.panels import Panels
+from sojourn.engine.distributions.tabulation import (
     continuous_mass_between,
     first_edges,
     tabulate,

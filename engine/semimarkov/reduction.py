@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools
-from sojourn.engine.errors import UnsolvedError
+from sojourn.engine.base.arrays import Bools
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.linalg.removal import Row, Series, add_to, exits
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import flags, reached, reaching
 from sojourn.engine.semimarkov.embedding import class_objections, embed
 from sojourn.engine.semimarkov.race import FAINT
-from sojourn.engine.semimarkov.removal import Row, Series, add_to, exits
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import flags, reached, reaching
 
 ELSEWHERE = -1
 """The target that stands for all states from which no kept state can be reached."""

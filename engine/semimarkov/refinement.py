@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats
-from sojourn.engine.language.measure import Accuracy
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.semimarkov.atoms import solve_atoms
 from sojourn.engine.semimarkov.marching import Solution, Tolerance, march
 from sojourn.engine.semimarkov.renewal import Renewal

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.process.structure import digraph, flags, reaching
 from sojourn.engine.semimarkov.delay import Delay
-from sojourn.engine.statespace.structure import digraph, flags, reaching
 
 
 class Weighted(NamedTuple):

@@ -14,11 +14,11 @@ from fractions import Fraction
 import numpy as np
 from numpy.polynomial import legendre
 
-from sojourn.engine.arrays import TIE, Floats
-from sojourn.engine.inversion import terms_to_resolve
-from sojourn.engine.language.distributions.panels import NODES, TERMS, WEIGHTS
+from sojourn.engine.base.arrays import TIE, Floats
+from sojourn.engine.distributions.panels import NODES, TERMS, WEIGHTS
+from sojourn.engine.numerics.inversion import terms_to_resolve
 from sojourn.engine.semimarkov.delay import Delay
-from sojourn.engine.semimarkov.pace import FINISH, Paced
+from sojourn.engine.semimarkov.time_change import FINISH, Paced
 
 _FADED = 30.0
 _CURVATURE = legendre.legval(NODES, legendre.legder(np.eye(TERMS), 2))

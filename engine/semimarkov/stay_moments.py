@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.language.distributions.continuous import (
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.distributions.continuous import (
     Exponential,
     Gamma,
     Lognormal,
@@ -15,9 +15,9 @@ from sojourn.engine.language.distributions.continuous import (
     Uniform,
     Weibull,
 )
-from sojourn.engine.language.distributions.discrete import Deterministic, Empirical
-from sojourn.engine.language.distributions.mixture import Mixture
-from sojourn.engine.language.distributions.sums import Sum
+from sojourn.engine.distributions.discrete import Deterministic, Empirical
+from sojourn.engine.distributions.mixture import Mixture
+from sojourn.engine.distributions.sums import Sum
 from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.race import RaceLength
 

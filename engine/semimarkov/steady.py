@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.markov.long_run import long_run, start_error, start_of
-from sojourn.engine.method import METHOD_CODES
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.semimarkov.embedding import TIME_STOPS, Embedded
+from sojourn.engine.base.arrays import Bools
+from sojourn.engine.base.errors import TIME_STOPS, UnsolvedError
+from sojourn.engine.numerics.wide import Difference, Wide
+from sojourn.engine.process.structure import components, digraph, flags
+from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.question import Answer, Question
+from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.stay_moments import precision
-from sojourn.engine.statespace.structure import components, digraph, flags
-from sojourn.engine.statespace.wide import Difference, Wide
+from sojourn.engine.transforms.long_run import long_run, start_error, start_of
 
 
 def steady_means(embedded: Embedded, question: Question) -> Answer:

@@ -12,18 +12,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.markov.fates import Fate, Fates
-from sojourn.engine.markov.long_run import start_error, start_of
-from sojourn.engine.markov.occupancy import occupancy
-from sojourn.engine.method import METHOD_CODES
-from sojourn.engine.question import Answer, Question
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.terms import Statistic
+from sojourn.engine.linalg.occupancy import occupancy
+from sojourn.engine.numerics.wide import Difference, Wide
+from sojourn.engine.process.structure import flags, reaching
+from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.endings import endings
 from sojourn.engine.semimarkov.stay_moments import precision
-from sojourn.engine.statespace.structure import flags, reaching
-from sojourn.engine.statespace.wide import Difference, Wide
+from sojourn.engine.transforms.absorption import Absorption, Ending
+from sojourn.engine.transforms.long_run import start_error, start_of
 
 _BOTH_SIGNS = "the total is infinite or heavy-tailed with either sign, so this moment is undefined"
 _TOO_LARGE = "a moment of a delay is beyond the range of doubles"
@@ -55,23 +55,23 @@ def orders_of(question: Question) -> Ints:
     return np.array([2 if question.statistic is Statistic.VARIANCE else 1])
 
 
-def _counted_steps(embedded: Embedded, ends: Fates) -> Bools:
+def _counted_steps(embedded: Embedded, ends: Absorption) -> Bools:
     """[step] it lies on a path with a finite total."""
     graph = ends.graph
-    finishing = reaching(graph, flags(graph.states, np.array([ends.state(Fate.FINITE)])))
+    finishing = reaching(graph, flags(graph.states, np.array([ends.state(Ending.FINITE)])))
     return flags(len(embedded.stay), graph.kind[finishing[graph.target]])
 
 
 def _divergence(
-    embedded: Embedded, question: Question, ends: Fates, counted: Bools, orders: Ints
+    embedded: Embedded, question: Question, ends: Absorption, counted: Bools, orders: Ints
 ) -> tuple[Bools, Bools]:
     """[order, point] whether the positive and the negative part have an infinite moment."""
     rates = question.reward[embedded.chain.graph.sources(), 0]
     index = embedded.of_laws(lambda law: law.tail_index())
     rising, falling = (
         (orders[:, None] >= index[counted & (sign * rates > 0)].min(axis=0, initial=np.inf))
-        | ((orders[:, None] > 0) & ends.possible(fate) & (not question.given_finite))
-        for sign, fate in ((1, Fate.PLUS), (-1, Fate.MINUS))
+        | ((orders[:, None] > 0) & ends.possible(ending) & (not question.given_finite))
+        for sign, ending in ((1, Ending.PLUS), (-1, Ending.MINUS))
     )
     return rising, falling
 
@@ -79,7 +79,7 @@ def _divergence(
 def _finite_moments(
     embedded: Embedded,
     question: Question,
-    ends: Fates,
+    ends: Absorption,
     counted: Bools,
     orders: Ints,
     input_error: Floats,
@@ -144,7 +144,7 @@ def _step_moments(
 
 
 def _arrivals(
-    embedded: Embedded, question: Question, ends: Fates, earned: list[Difference]
+    embedded: Embedded, question: Question, ends: Absorption, earned: list[Difference]
 ) -> list[Difference]:
     """E[X^n | X is finite] for each n."""
     graph, weight = ends.graph, Wide.of(embedded.chain.weight)
@@ -161,8 +161,8 @@ def _arrivals(
             inflow = inflow + arriving.times(math.comb(n, k))
         plus, minus = (side and occupation(side) for side in (inflow.plus, inflow.minus))
         visits.append(Difference(plus, minus))
-    moments = [found.take(np.array([ends.state(Fate.FINITE)])) for found in visits]
+    moments = [found.take(np.array([ends.state(Ending.FINITE)])) for found in visits]
     chance = moments[0].plus
-    if chance is None or not ends.possible(Fate.FINITE):
+    if chance is None or not ends.possible(Ending.FINITE):
         return [Difference(Wide.of(np.ones((1, weight.points))))] * len(moments)
     return [moment / chance for moment in moments]

@@ -5,23 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.question import Answer, Quantity, Question
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, point_by_point, solve_embedded
 from sojourn.engine.semimarkov.finite_time import HIGHEST_ORDER, finite_time
 from sojourn.engine.semimarkov.linear import MOMENTS
-from sojourn.engine.semimarkov.pace import (
+from sojourn.engine.semimarkov.refinement import TOO_FINE, solve_renewal
+from sojourn.engine.semimarkov.renewal import Renewal, Weighted
+from sojourn.engine.semimarkov.time_change import (
     FINISH,
     START,
     Paced,
     pace_objections,
     total_distribution,
 )
-from sojourn.engine.semimarkov.refinement import TOO_FINE, solve_renewal
-from sojourn.engine.semimarkov.renewal import Renewal, Weighted
 from sojourn.engine.semimarkov.total_moments import orders_of
-from sojourn.engine.statespace.process import Process
 
 _MOST_FUNCTIONS = 100_000
 

@@ -6,14 +6,14 @@ Interval arithmetic: it may be too wide, and is unbounded for the operations tha
 import math
 
 from sojourn.engine.language.expression import Expr, walk
-from sojourn.engine.statespace.layout import Layout
+from sojourn.engine.statespace.state_layout import StateLayout
 
 Extent = tuple[float, float]
 
 _ANY = (-math.inf, math.inf)
 
 
-def extent(root: Expr, layout: Layout) -> Extent:
+def extent(root: Expr, layout: StateLayout) -> Extent:
     found: dict[Expr, Extent] = {}
     for expr in walk([root]):
         low, high = _of(expr, [found[arg] for arg in expr.args], layout)
@@ -21,7 +21,7 @@ def extent(root: Expr, layout: Layout) -> Extent:
     return found[root]
 
 
-def _of(expr: Expr, operands: list[Extent], layout: Layout) -> Extent:
+def _of(expr: Expr, operands: list[Extent], layout: StateLayout) -> Extent:
     match expr.op, operands:
         case "number", _:
             return _hull(expr.value)

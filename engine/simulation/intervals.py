@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
 
 Z = 2.5758293035489004
 

@@ -4,7 +4,7 @@ import math
 
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, reduce_left, walk
 from sojourn.engine.language.law_syntax import LAW_OPS
-from sojourn.engine.statespace.layout import SUM_TOLERANCE
+from sojourn.engine.statespace.state_layout import SUM_TOLERANCE
 
 _INFINITY = number(math.inf)
 

@@ -11,11 +11,11 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.measure import Accuracy
-from sojourn.engine.simulation.machine import Machine
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.simulation.rounds import Rounds
+from sojourn.engine.simulation.sampler import Sampler
 from sojourn.engine.simulation.tally import Moments, Span
 
 _EDGES = np.array([0.25, 0.5, 1.0])
@@ -26,19 +26,19 @@ _SIGHTINGS = 50
 
 
 def long_run(
-    machine: Machine,
+    sampler: Sampler,
     sizes: tuple[float, float],
     accuracy: Accuracy,
     most_paths: int,
     executor: Executor | None,
 ) -> tuple[Floats, Floats]:
     """[group or 1] values and half-widths, given the span of the rates and the largest impulse."""
-    horizon, spent = _first_horizon(machine), 0
-    survey, (rates, impulse) = machine.survey, sizes
+    horizon, spent = _first_horizon(sampler), 0
+    reachability, (rates, impulse) = sampler.reachability, sizes
     while horizon < 1e290:
-        rounds = Rounds(machine, _EDGES * horizon, most_paths, executor, spent)
-        span = 1.0 if machine.groups else rates + impulse / horizon
-        late, drift = (Moments(max(machine.groups, 1), Span(reach)) for reach in (span, 0.0))
+        rounds = Rounds(sampler, _EDGES * horizon, most_paths, executor, spent)
+        span = 1.0 if sampler.groups else rates + impulse / horizon
+        late, drift = (Moments(max(sampler.groups, 1), Span(reach)) for reach in (span, 0.0))
         blocks = rounds.first()
         while True:
             for earned in blocks:
@@ -51,14 +51,14 @@ def long_run(
             moved, noise = drift.estimate()
             # A path that recalls the start could be off by the whole span.
             # That of the declared ranges may be far wider than any path goes.
-            declared = np.isnan(survey.rate_span) and not machine.groups
+            declared = np.isnan(reachability.rate_span) and not sampler.groups
             offset = min(span, np.abs(values).max() + 1) if declared else span
             doubt = rounds.unsettled / rounds.paths * offset
             drifting = np.abs(moved) > _DRIFT_MARGIN * noise + 1e-13 * np.abs(values)
             if (drifting | (doubt > errors / 4)).any():
                 break
             count = rounds.wanted(values, errors, accuracy)
-            if rounds.paths * horizon * survey.slowest_rate < _SIGHTINGS:
+            if rounds.paths * horizon * reachability.slowest_rate < _SIGHTINGS:
                 # The slowest event has hardly been seen, and may lead anywhere.
                 if rounds.affordable() < rounds.paths:
                     if rounds.affords_longer(_LONGER):
@@ -74,11 +74,11 @@ def long_run(
     raise UnsolvedError("the paths had not forgotten their start when limits.paths was spent")
 
 
-def _first_horizon(machine: Machine) -> float:
+def _first_horizon(sampler: Sampler) -> float:
     """A time in which a path has about `_FIRST_EVENTS` events, or has stopped having any."""
     horizon = 1e-15
     while horizon < 1e30:
-        if machine.block(_EDGES * horizon, 0, _PILOT_PATHS).events >= _PILOT_PATHS * _FIRST_EVENTS:
+        if sampler.block(_EDGES * horizon, 0, _PILOT_PATHS).events >= _PILOT_PATHS * _FIRST_EVENTS:
             break
         horizon *= _LONGER
     return horizon

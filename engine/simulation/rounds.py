@@ -6,10 +6,10 @@ from concurrent.futures import Executor, Future
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.language.measure import Accuracy
-from sojourn.engine.simulation.machine import Block, Machine
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.terms import Accuracy
+from sojourn.engine.simulation.sampler import Block, Sampler
 
 _PILOT_PATHS = 16
 _LEAST_PATHS = 2048
@@ -25,13 +25,13 @@ class Rounds:
 
     def __init__(
         self,
-        machine: Machine,
+        sampler: Sampler,
         marks: Floats,
         most_paths: int,
         executor: Executor | None,
         spent: int = 0,
     ) -> None:
-        self._machine, self._marks, self._executor = machine, marks, executor
+        self._sampler, self._marks, self._executor = sampler, marks, executor
         self._most_paths, self._spent = most_paths, spent
         self._budget = max(_LEAST_EVENT_BUDGET, _EVENTS_PER_ALLOWED_PATH * most_paths)
         self.paths = self.events = self.draws = self.unsettled = 0
@@ -67,10 +67,10 @@ class Rounds:
 
     def more(self, count: int) -> Iterator[Floats]:
         per_path = max(self.events / max(self.paths, 1), 1.0)
-        numbers = len(self._marks) * max(self._machine.groups, 1)
+        numbers = len(self._marks) * max(self._sampler.groups, 1)
         size = max(1, int(min(_BLOCK_EVENTS / per_path, _BLOCK_NUMBERS / numbers)))
         starts, end = range(self.paths, self.paths + count, size), self.paths + count
-        tasks = [(self._machine, self._marks, start, min(size, end - start)) for start in starts]
+        tasks = [(self._sampler, self._marks, start, min(size, end - start)) for start in starts]
         if self._executor is None or count * per_path < _EVENTS_WORTH_SENDING or len(tasks) < 2:
             blocks: Iterator[Block] = (_walk_block(*task) for task in tasks)
         else:
@@ -84,16 +84,16 @@ class Rounds:
             yield block.outcomes
 
 
-def _walk_block(machine: Machine, marks: Floats, first: int, count: int) -> Block:
-    return machine.block(np.array(marks), first, count)
+def _walk_block(sampler: Sampler, marks: Floats, first: int, count: int) -> Block:
+    return sampler.block(np.array(marks), first, count)
 
 
-def _walk_own_block(machine: Machine, marks: Floats, first: int, count: int) -> Block:
-    """With an atlas of its own, since the executor may run threads."""
-    return _walk_block(machine.twin(), marks, first, count)
+def _walk_own_block(sampler: Sampler, marks: Floats, first: int, count: int) -> Block:
+    """With an cache of its own, since the executor may run threads."""
+    return _walk_block(sampler.twin(), marks, first, count)
 
 
-def _spread(executor: Executor, tasks: list[tuple[Machine, Floats, int, int]]) -> Iterator[Block]:
+def _spread(executor: Executor, tasks: list[tuple[Sampler, Floats, int, int]]) -> Iterator[Block]:
     waiting = deque(tasks)
     running: deque[Future[Block]] = deque()
     try:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.compiled import inlined, kernel
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.language.expression import Expr
 from sojourn.engine.language.law_syntax import FAMILIES
 from sojourn.engine.language.laws import law_arguments

@@ -7,30 +7,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Floats, Ints
-from sojourn.engine.asking import quantity_of, started_steady
-from sojourn.engine.errors import InputError, UnsolvedError
-from sojourn.engine.faults import Faults
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats, Ints
+from sojourn.engine.base.errors import InputError, UnsolvedError
+from sojourn.engine.base.faults import Faults
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.language.bytecode import evaluate
-from sojourn.engine.language.measure import Measure, Statistic, Subject
+from sojourn.engine.language.measure import Measure, Subject, quantity_of
 from sojourn.engine.language.model import Model, Reward
-from sojourn.engine.method import answered_by
-from sojourn.engine.outcome import Limits
-from sojourn.engine.question import Answer, Quantity
+from sojourn.engine.process.outcome import Limits
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Quantity
 from sojourn.engine.simulation import walk
 from sojourn.engine.simulation.extent import extent
 from sojourn.engine.simulation.long_run import long_run
-from sojourn.engine.simulation.machine import Machine, WalkError
+from sojourn.engine.simulation.model_tables import ModelTables
+from sojourn.engine.simulation.reachability import Reachability
 from sojourn.engine.simulation.rounds import Rounds
-from sojourn.engine.simulation.rulebook import Rulebook
-from sojourn.engine.simulation.survey import Survey
+from sojourn.engine.simulation.sampler import Sampler, WalkError
 from sojourn.engine.simulation.tally import Groups, Moments, Powers, Quantiles, Shares, Span, Tally
-from sojourn.engine.state_axis import StateAxis
-from sojourn.engine.statespace.layout import Layout
 from sojourn.engine.statespace.space import StateSpace
+from sojourn.engine.statespace.state_axis import StateAxis
+from sojourn.engine.statespace.state_layout import StateLayout
+from sojourn.engine.transforms.steady_start import started_steady
 
 _DOMINANT = 0.02
-_rulebook = functools.lru_cache(maxsize=16)(Rulebook)
+_tables = functools.lru_cache(maxsize=16)(ModelTables)
 
 
 @dataclass(frozen=True)
@@ -48,25 +49,25 @@ class Request:
 def simulate(request: Request, seed: int, limits: Limits, executor: Executor | None) -> Answer:
     """Arrays are [time, argument]. Raises `InputError` for a fault that a path meets."""
     measure = request.measure
-    rulebook = _rulebook(request.model, measure, request.state_axis)
-    layout = Layout(rulebook.dynamics, request.point)
+    tables = _tables(request.model, measure, request.state_axis)
+    layout = StateLayout(tables.dynamics, request.point)
     mode, marks = _mode_and_marks(request, layout)
-    goal = rulebook.goal(layout, mode, marks, _start(request, layout, limits))
+    goal = tables.goal(layout, mode, marks, _start(request, layout, limits))
     groups = 0 if request.state_axis is None else len(request.state_axis)
-    machine = Machine(rulebook.rules(layout, request.point), goal, groups, seed % 2**63)
+    sampler = Sampler(tables.rules(layout, request.point), goal, groups, seed % 2**63)
     try:
-        sizes = _reward_sizes(measure.reward, machine.survey, layout)
+        sizes = _reward_sizes(measure.reward, sampler.reachability, layout)
         if mode == walk.WINDOWS:
-            values, errors = long_run(machine, sizes, measure.accuracy, limits.paths, executor)
+            values, errors = long_run(sampler, sizes, measure.accuracy, limits.paths, executor)
             return answered_by("simulation", values[None], errors[None])
-        return _sample(request, machine, sizes, Rounds(machine, marks, limits.paths, executor))
+        return _sample(request, sampler, sizes, Rounds(sampler, marks, limits.paths, executor))
     except WalkError as stuck:
-        raise rulebook.explain(layout, stuck) from None
+        raise tables.explain(layout, stuck) from None
     except UnsolvedError as fault:
         return Answer.empty(request.arguments.shape, str(fault))
 
 
-def _mode_and_marks(request: Request, layout: Layout) -> tuple[int, Floats]:
+def _mode_and_marks(request: Request, layout: StateLayout) -> tuple[int, Floats]:
     measure, marks = request.measure, np.unique(request.times)
     match quantity_of(measure):
         case Quantity.INSTANT:
@@ -85,21 +86,23 @@ def _mode_and_marks(request: Request, layout: Layout) -> tuple[int, Floats]:
     return walk.PASSAGE, np.array([after, last])
 
 
-def _start(request: Request, layout: Layout, limits: Limits) -> tuple[Ints, Floats]:
+def _start(request: Request, layout: StateLayout, limits: Limits) -> tuple[Ints, Floats]:
     if not request.measure.steady_start:
         return layout.initial_states()
     space, faults = StateSpace(layout.dynamics, request.point, limits.states), Faults(1)
     process = space.process(layout.numbers, space.weights(layout.numbers), faults)
     if process is None:
         raise InputError("", faults.messages[0])
-    process = started_steady(process, request.measure)
+    process = started_steady(process, f"{request.measure.key}.start")
     return space.states[process.graph.initial_states], process.initial[:, 0]
 
 
-def _reward_sizes(reward: Reward, survey: Survey, layout: Layout) -> tuple[float, float]:
-    """The span of the rates and the largest impulse: as charted, or else as declared."""
-    if not np.isnan(survey.rate_span):
-        return survey.rate_span, survey.largest_impulse
+def _reward_sizes(
+    reward: Reward, reachability: Reachability, layout: StateLayout
+) -> tuple[float, float]:
+    """The span of the rates and the largest impulse: as expanded, or else as declared."""
+    if not np.isnan(reachability.rate_span):
+        return reachability.rate_span, reachability.largest_impulse
     low, high = extent(reward.rate, layout)
     ends = [abs(end) for impulse in reward.impulses.values() for end in extent(impulse, layout)]
     return high - low, max(ends, default=0.0)
@@ -119,9 +122,9 @@ def _span(measure: Measure, time: float, rates: float, impulse: float) -> Span:
     return Span(0.0, open_ended=not no_work)
 
 
-def _tally(measure: Measure, machine: Machine, span: Span, arguments: Floats) -> Tally:
-    if machine.groups:
-        return Groups(machine.groups)
+def _tally(measure: Measure, sampler: Sampler, span: Span, arguments: Floats) -> Tally:
+    if sampler.groups:
+        return Groups(sampler.groups)
     match measure.statistic:
         case Statistic.CDF | Statistic.TAIL:
             return Shares(arguments, above=measure.statistic == Statistic.TAIL)
@@ -133,18 +136,18 @@ def _tally(measure: Measure, machine: Machine, span: Span, arguments: Floats) ->
 
 
 def _sample(
-    request: Request, machine: Machine, sizes: tuple[float, float], rounds: Rounds
+    request: Request, sampler: Sampler, sizes: tuple[float, float], rounds: Rounds
 ) -> Answer:
     measure, times = request.measure, request.times
     tallies = [
-        _tally(measure, machine, _span(measure, time, *sizes), arguments)
+        _tally(measure, sampler, _span(measure, time, *sizes), arguments)
         for time, arguments in zip(times, request.arguments, strict=True)
     ]
     marks = np.searchsorted(np.unique(times), times)
     averaged = measure.subject == Subject.AVERAGE_REWARD
     at_start = None
     if averaged and (times == 0).any():  # the average over no time is the rate at time 0
-        at_start = Machine(machine.rules, machine.goal._replace(mode=walk.RATE_AT), 0, machine.seed)
+        at_start = Sampler(sampler.rules, sampler.goal._replace(mode=walk.RATE_AT), 0, sampler.seed)
     blocks = rounds.first()
     while True:
         for outcomes in blocks:
@@ -166,12 +169,12 @@ def _sample(
         blocks = rounds.more(count)
     failure = "too few paths had a finite outcome, or the outcomes are infinite with both signs"
     answer = replace(answered_by("simulation", values, errors), failure=failure)
-    unbounded = machine.goal.mode >= walk.TIME_TO_EARN and rounds.draws
-    return _doubting(request, machine, rounds, tallies, answer) if unbounded else answer
+    unbounded = sampler.goal.mode >= walk.TIME_TO_EARN and rounds.draws
+    return _doubting(request, sampler, rounds, tallies, answer) if unbounded else answer
 
 
 def _doubting(
-    request: Request, machine: Machine, rounds: Rounds, tallies: list[Tally], answer: Answer
+    request: Request, sampler: Sampler, rounds: Rounds, tallies: list[Tally], answer: Answer
 ) -> Answer:
     """A sample of finite outcomes cannot show that a moment is finite; the model may deny it."""
     measure = request.measure
@@ -185,6 +188,6 @@ def _doubting(
         if heavy.any():
             answer.values[row, heavy] = np.nan
             answer = replace(answer, failure="the tail is too heavy for an interval on this moment")
-        if machine.survey.may_be_infinite and not measure.given_finite:
+        if sampler.reachability.may_be_infinite and not measure.given_finite:
             answer.errors[row, finite] = np.inf
     return answer

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.compiled import inlined, kernel
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import inlined, kernel
 
 U = np.uint64
 

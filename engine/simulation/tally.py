@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats
 from sojourn.engine.simulation import intervals
 
 

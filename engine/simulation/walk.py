@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.double_double import two_sum
-from sojourn.engine.simulation.atlas import (
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.numerics.double_double import two_sum
+from sojourn.engine.simulation.sampling import DETERMINISTIC, PARETO, draw, draw_simple
+from sojourn.engine.simulation.state_cache import (
     AVOID,
     BASE,
     END_BRANCH,
@@ -32,11 +33,10 @@ from sojourn.engine.simulation.atlas import (
     UNKNOWN,
     UNTIL,
     VANISHING,
-    Atlas,
     Rules,
+    StateCache,
     locate,
 )
-from sojourn.engine.simulation.sampling import DETERMINISTIC, PARETO, draw, draw_simple
 from sojourn.engine.simulation.streams import exponential, start_stream, uniform
 
 # What a path records at its marks.
@@ -80,7 +80,7 @@ class Walker(NamedTuple):
 
 @kernel
 def walk(
-    rules: Rules, atlas: Atlas, goal: Goal, walker: Walker, seed: int, first_path: int,
+    rules: Rules, cache: StateCache, goal: Goal, walker: Walker, seed: int, first_path: int,
     out: Floats, budget: int,
 ) -> int:  # fmt: skip
     """Fill out[path, mark, group or 1], for at most `budget` events."""
@@ -105,13 +105,13 @@ def walk(
                     first = middle + 1
                 else:
                     last = middle
-            counts[NODE] = locate(rules, atlas, goal.initial, first, True)
+            counts[NODE] = locate(rules, cache, goal.initial, first, True)
             counts[STEP] += 2  # past the step at which the last path's clocks would run on
             counts[PATH_START] = counts[LAST_TIMED] = counts[STEP]
             counts[MARK] = counts[EARNINGS] = 0
-        status = _follow(rules.law_code, atlas, goal, walker, out, pause)
+        status = _follow(rules.law_code, cache, goal, walker, out, pause)
         if status == UNKNOWN:
-            counts[NODE] = locate(rules, atlas, atlas.states, counts[NODE], True)
+            counts[NODE] = locate(rules, cache, cache.states, counts[NODE], True)
         elif status == DONE:
             counts[PATH] += 1
             counts[NODE] = -1
@@ -123,11 +123,11 @@ def walk(
 
 @kernel
 def _follow(
-    law_code: Ints, atlas: Atlas, goal: Goal, walker: Walker, out: Floats, pause: int
+    law_code: Ints, cache: StateCache, goal: Goal, walker: Walker, out: Floats, pause: int
 ) -> int:
-    """Go on along the present path until it ends, or meets a state that is not charted."""
-    nodes, rates, moves, gains = atlas.nodes, atlas.rates, atlas.moves, atlas.gains
-    clocks, numbers, marks, mode = atlas.clocks, atlas.numbers, goal.marks, goal.mode
+    """Go on along the present path until it ends, or meets a state that is not expanded."""
+    nodes, rates, moves, gains = cache.nodes, cache.rates, cache.moves, cache.gains
+    clocks, numbers, marks, mode = cache.clocks, cache.numbers, goal.marks, goal.mode
     counts, sums, stream, due, alive, stays, stack = walker
     restart_start, restarts, observations = goal.restart_start, goal.restarts, goal.observations
     path, node, mark, step = counts[PATH], counts[NODE], counts[MARK], counts[STEP]

@@ -1,1 +1,1 @@
-"""Exploration, re-rating and the graph structure of a process."""
+"""Exploring a model, and re-rating its state space at other points."""

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.errors import InputError
-from sojourn.engine.faults import Faults
-from sojourn.engine.grouping import equal_columns
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.faults import Faults
+from sojourn.engine.base.grouping import equal_columns
 from sojourn.engine.language.bytecode import Numbers, evaluate
 from sojourn.engine.language.model import Model
+from sojourn.engine.process.process import Process
 from sojourn.engine.statespace.dynamics import Dynamics
-from sojourn.engine.statespace.process import Process
 from sojourn.engine.statespace.space import StateSpace
 
 _KEPT_SPACES = 256

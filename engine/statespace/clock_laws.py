@@ -4,17 +4,17 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.faults import Faults
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.faults import Faults
+from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.language.bytecode import Numbers
-from sojourn.engine.language.distributions.base import Distribution
 from sojourn.engine.language.expression import Expr, reads_state, state_features
 from sojourn.engine.language.laws import law_arguments, laws_of_columns
-from sojourn.engine.statespace.layout import Layout
+from sojourn.engine.statespace.state_layout import StateLayout
 
 
 class ClockLaws:
-    def __init__(self, layout: Layout, cases: Mapping[int, Ints], case_states: Ints) -> None:
+    def __init__(self, layout: StateLayout, cases: Mapping[int, Ints], case_states: Ints) -> None:
         self._layout = layout
         dynamics = layout.dynamics
         self.of_case = np.full(len(case_states), -1, np.int32)

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.bytecode import Program
 from sojourn.engine.language.expression import Expr, parameters_in, state_features
-from sojourn.engine.language.model import Model, Reward, Timing
+from sojourn.engine.language.model import Model, Reward
 
 
 def _rows(rows: Sequence[Sequence[int]], width: int) -> Ints:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.statespace import search
 from sojourn.engine.statespace.dynamics import Dynamics
-from sojourn.engine.statespace.layout import Layout
 from sojourn.engine.statespace.packing import reindex
 from sojourn.engine.statespace.search import CASES, CLOCKS, EXPANDED, SLOTS, STATES, TRANSITIONS
+from sojourn.engine.statespace.state_layout import StateLayout
 
 _LOAD = 0.6
 _BLOCK_TRANSITIONS = 50_000
@@ -30,7 +30,7 @@ class Exploration:
 
     def __init__(self, dynamics: Dynamics, point: Mapping[str, float], limit: int) -> None:
         self.dynamics, self.limit = dynamics, min(limit, 2**31 - 2**20)
-        self.layout = Layout(dynamics, point)
+        self.layout = StateLayout(dynamics, point)
         initial, self.initial = self.layout.initial_states()
         width = max(
             1, min(dynamics.program.width, _BLOCK_TRANSITIONS // (len(dynamics.branches) + 1))

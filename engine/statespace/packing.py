@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.compiled import uncounted
-from sojourn.engine.vectors import prefetch
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import uncounted
+from sojourn.engine.base.vectors import prefetch
 
 
 @uncounted

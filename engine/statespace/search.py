@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.compiled import uncounted
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import uncounted
+from sojourn.engine.base.vectors import prefetch
 from sojourn.engine.language.interpreter import execute, unpack
 from sojourn.engine.statespace.packing import apply_updates, find_or_add, row_hash
-from sojourn.engine.vectors import prefetch
 
 # Positions in `counts`.
 EXPANDED, STATES, TRANSITIONS, CASES, SLOTS, KINDS, CLOCKS = range(7)

@@ -10,19 +10,20 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
-from sojourn.engine.errors import InputError
-from sojourn.engine.faults import Faults
-from sojourn.engine.grouping import positions_by_value
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.faults import Faults
+from sojourn.engine.base.grouping import positions_by_value
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.bytecode import Numbers
 from sojourn.engine.language.expression import ONE, Expr, parameters_in
-from sojourn.engine.language.model import Event, Reward, Timing
+from sojourn.engine.language.model import Event, Reward
+from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process
 from sojourn.engine.statespace.clock_laws import ClockLaws
 from sojourn.engine.statespace.dynamics import Dynamics
 from sojourn.engine.statespace.explorer import Exploration
-from sojourn.engine.statespace.layout import SUM_TOLERANCE, UNDEFINED_REMEDY, Layout
-from sojourn.engine.statespace.process import Clocks, EventInfo, Graph, Process
 from sojourn.engine.statespace.search import DEAD
+from sojourn.engine.statespace.state_layout import SUM_TOLERANCE, UNDEFINED_REMEDY, StateLayout
 
 
 class StateSpace:
@@ -149,7 +150,7 @@ class StateSpace:
                 check_event(event, values, name, faults)
 
 
-def _state_name(layout: Layout, states: Ints, state: int) -> str:
+def _state_name(layout: StateLayout, states: Ints, state: int) -> str:
     return layout.describe(states[state])
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sojourn.api import open, run
-    from sojourn.engine.errors import InputError
+    from sojourn.engine.base.errors import InputError
     from sojourn.modelling import Model
     from sojourn.single_point import Solution, solve
     from sojourn.unfolding import to_semi_markov
@@ -16,7 +16,7 @@ __all__ = ["InputError", "Model", "Solution", "open", "run", "solve", "to_semi_m
 
 # Imported on first use, so that `sojourn --help` loads nothing heavy.
 _HOMES = {
-    "InputError": "engine.errors",
+    "InputError": "engine.base.errors",
     "Model": "modelling",
     "Solution": "single_point",
     "open": "api",

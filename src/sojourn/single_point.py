@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.api import Source
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
-from sojourn.engine.method import ERROR_KINDS
-from sojourn.engine.problem import Problem
+from sojourn.engine.protocol.method import ERROR_KINDS
 
 
 @dataclass(frozen=True)

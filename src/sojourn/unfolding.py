@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sojourn.api import Source
-from sojourn.engine.clocks.thesis import transformation
-from sojourn.engine.errors import InputError, UnsolvedError
-from sojourn.engine.language.distributions.base import Distribution
+from sojourn.engine.base.errors import InputError, UnsolvedError
+from sojourn.engine.clocks.semi_markov_form import transformation
+from sojourn.engine.distributions.base import Distribution
 from sojourn.single_point import problem_at
 
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.storage.block import Block
 from sojourn.storage.store import Store
+from sojourn.sweeps.execution.cost_survey import CostModel
 from sojourn.sweeps.execution.inventory import Inventory, wanted
-from sojourn.sweeps.execution.ordering import Role, line_up, mean_seconds, role_of
-from sojourn.sweeps.execution.survey import CostModel
-from sojourn.sweeps.plan import Plan
+from sojourn.sweeps.execution.ordering import line_up, mean_seconds
+from sojourn.sweeps.planning.plan import Plan
+from sojourn.sweeps.planning.roles import Role, role_of
 
 
 @dataclass(frozen=True, eq=False)

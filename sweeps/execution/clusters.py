@@ -16,15 +16,15 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Security
 
-from sojourn.sweeps.execution.cluster_settings import ClusterSettings, Tls
 from sojourn.sweeps.execution.connection import Connection
 from sojourn.sweeps.execution.dask_pool import DaskPool
 from sojourn.sweeps.execution.job_queue import JobKeeper, job_queue_cluster
 from sojourn.sweeps.execution.local_cluster import local_cluster
 from sojourn.sweeps.execution.pool import ClusterError
-from sojourn.sweeps.plan import Plan
-from sojourn.sweeps.reporting import Reporter
-from sojourn.sweeps.user_code import model_function, pickled_by_value
+from sojourn.sweeps.execution.reporting import Reporter
+from sojourn.sweeps.experiment.cluster_settings import ClusterSettings, Tls
+from sojourn.sweeps.planning.plan import Plan
+from sojourn.sweeps.planning.user_code import model_function, pickled_by_value
 
 
 @contextmanager

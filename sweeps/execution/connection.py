@@ -9,9 +9,9 @@ from typing import Any
 from distributed import Client
 from distributed.deploy import Adaptive
 
-from sojourn.sweeps.execution.cluster_settings import ClusterSettings
 from sojourn.sweeps.execution.job_queue import JobKeeper
 from sojourn.sweeps.execution.pool import ClusterError
+from sojourn.sweeps.experiment.cluster_settings import ClusterSettings
 
 _REPLY_SECONDS = 60.0
 

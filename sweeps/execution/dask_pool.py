@@ -22,11 +22,11 @@ from distributed import KilledWorker
 
 from sojourn.sweeps.execution import worker as on_worker
 from sojourn.sweeps.execution.connection import Connection
-from sojourn.sweeps.execution.pace import batch_seconds
 from sojourn.sweeps.execution.pool import ClusterError, Ended, Loss
+from sojourn.sweeps.execution.reporting import Reporter, duration
 from sojourn.sweeps.execution.tasks import Task
+from sojourn.sweeps.execution.throughput import batch_seconds
 from sojourn.sweeps.execution.versions import mismatch, version_probe
-from sojourn.sweeps.reporting import Reporter, duration
 
 _ROLL_CALL_SECONDS = 0.25
 _GRACE_SECONDS = 10.0

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.outcome import Outcome
+from sojourn.engine.process.outcome import Outcome
 from sojourn.sweeps.execution.backlog import Backlog, Batch
-from sojourn.sweeps.execution.pace import Pace, batch_seconds
 from sojourn.sweeps.execution.pool import Ended, Loss, Pool
 from sojourn.sweeps.execution.tasks import Solve, Solved, failed_point
-from sojourn.sweeps.plan import Plan
+from sojourn.sweeps.execution.throughput import Throughput, batch_seconds
+from sojourn.sweeps.planning.plan import Plan
 
 Results = tuple[Batch, Mapping[str, Outcome]]
 
@@ -25,34 +25,36 @@ _DIED = (
 )
 
 
-def drive(plan: Plan, backlog: Backlog, pool: Pool, pace: Pace) -> Iterator[Results]:
+def drive(plan: Plan, backlog: Backlog, pool: Pool, throughput: Throughput) -> Iterator[Results]:
     """Results as they come. The pool never holds more batches than it can run at once."""
     while pool.running or backlog.peek():
-        _fill(plan, backlog, pool, pace)
+        _fill(plan, backlog, pool, throughput)
         for ended in pool.collect():
-            if results := _settle(plan, backlog, pool, pace, ended):
+            if results := _settle(plan, backlog, pool, throughput, ended):
                 yield results
 
 
-def _fill(plan: Plan, backlog: Backlog, pool: Pool, pace: Pace) -> None:
-    pool.expect(pace.real_seconds(backlog.seconds), backlog.points)
+def _fill(plan: Plan, backlog: Backlog, pool: Pool, throughput: Throughput) -> None:
+    pool.expect(throughput.real_seconds(backlog.seconds), backlog.points)
     while (waiting := backlog.peek()) and pool.has_room(waiting.suspect):
-        batch = backlog.take(pace.allowance)
-        stops = batch.stops(pace.allowance / _SLICES)
+        batch = backlog.take(throughput.allowance)
+        stops = batch.stops(throughput.allowance / _SLICES)
         task = Solve(
             plan.points(batch.flat), batch.measures, stops, 1.5 * batch_seconds(pool.slots)
         )
         pool.start(task, batch, alone=batch.suspect)
 
 
-def _settle(plan: Plan, backlog: Backlog, pool: Pool, pace: Pace, ended: Ended) -> Results | None:
+def _settle(
+    plan: Plan, backlog: Backlog, pool: Pool, throughput: Throughput, ended: Ended
+) -> Results | None:
     batch: Batch = ended.ticket
     if ended.loss is None:
         solved: Solved = ended.result
         done = batch.part(0, solved.count)
         backlog.put_back(batch.part(solved.count, len(batch)))
         backlog.settle(done)
-        pace.observe(done.seconds, solved.seconds, pool.slots)
+        throughput.observe(done.seconds, solved.seconds, pool.slots)
         return done, solved.outcomes
     if message := _verdict(plan, batch, ended.loss):
         backlog.settle(batch)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Ints
+from sojourn.engine.base.arrays import Bools, Ints
 from sojourn.storage.block import Block
 from sojourn.storage.status import holds_values, is_unfinished
 from sojourn.storage.store import Store
-from sojourn.sweeps.plan import Plan
+from sojourn.sweeps.planning.plan import Plan
 
 _CANDIDATES = 4096
 

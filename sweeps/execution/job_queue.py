@@ -8,8 +8,8 @@ from typing import Any
 from distributed import Security
 from distributed.deploy.spec import ProcessInterface
 
-from sojourn.sweeps.execution.cluster_settings import ClusterSettings
 from sojourn.sweeps.execution.pool import ClusterError
+from sojourn.sweeps.experiment.cluster_settings import ClusterSettings
 
 _ENDED_SECONDS = 60.0
 """Longer than a nanny takes to bring back a worker that has crashed."""

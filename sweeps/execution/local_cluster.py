@@ -14,8 +14,8 @@ from dask.utils import parse_bytes
 from distributed import LocalCluster, Nanny, Security
 from distributed.system import MEMORY_LIMIT
 
-from sojourn.engine.errors import InputError
-from sojourn.sweeps.execution.cluster_settings import ClusterSettings
+from sojourn.engine.base.errors import InputError
+from sojourn.sweeps.experiment.cluster_settings import ClusterSettings
 
 _THREAD_LIMITS = ("NUMBA", "OMP", "MKL", "OPENBLAS")
 _DASK_SETTINGS = {

@@ -5,36 +5,19 @@ in one pass are adjacent. All three are products over the dimensions, so only th
 sorted, never the points.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
-from sojourn.engine.outcome import Points
-from sojourn.engine.problem import Problem
-from sojourn.sweeps.execution.survey import CostModel
-from sojourn.sweeps.plan import Plan
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.front.problem import Problem
+from sojourn.engine.process.outcome import Points
+from sojourn.sweeps.execution.cost_survey import CostModel
+from sojourn.sweeps.planning.plan import Plan
+from sojourn.sweeps.planning.roles import Role, role_of
 
 _STEPS_PER_LOG = 4
 """Costs closer than this tells apart count as equal, which keeps neighbours in order."""
-
-
-class Role(IntEnum):
-    """What a dimension's parameters reach. The first varies slowest."""
-
-    STRUCTURE = 0
-    RATES = 1
-    RATES_AND_TIMES = 2
-    TIMES = 3
-
-
-def role_of(parameters: Collection[str], problem: Problem) -> Role:
-    if set(parameters) & set(problem.structural):
-        return Role.STRUCTURE
-    folded = [name in problem.folded for name in parameters]
-    return Role.TIMES if all(folded) else Role.RATES_AND_TIMES if any(folded) else Role.RATES
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, Protocol
 
-from sojourn.engine.errors import InputError
-from sojourn.engine.problem import Problem
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.problem import Problem
 from sojourn.sweeps.execution.interrupts import raise_if_interrupted
 from sojourn.sweeps.execution.tasks import Task
 

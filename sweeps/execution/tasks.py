@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sojourn.engine.deadline import time_limit
-from sojourn.engine.outcome import Description, Outcome, Points
-from sojourn.engine.problem import Problem
+from sojourn.engine.base.deadline import time_limit
+from sojourn.engine.front.problem import Problem
+from sojourn.engine.process.outcome import Description, Outcome, Points
 from sojourn.sweeps.execution.compiling import watch_compiling
 from sojourn.sweeps.execution.interrupts import raise_if_interrupted
 

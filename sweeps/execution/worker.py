@@ -7,7 +7,7 @@ from typing import Any
 
 from distributed import get_worker
 
-from sojourn.engine.problem import Problem
+from sojourn.engine.front.problem import Problem
 from sojourn.sweeps.execution.compiling import watch_compiling
 
 

@@ -24,7 +24,7 @@ from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.shape import child_key
 from sojourn.sweeps.experiment.file_names import folder_from, rebased
 from sojourn.sweeps.experiment.library import GROUPS, Document, Library, read_document

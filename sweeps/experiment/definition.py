@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files
-from sojourn.sweeps.experiment.sweep import Sweep
+from sojourn.sweeps.experiment.sweep_section import Sweep
 from sojourn.sweeps.experiment.tree import Tree
 
 

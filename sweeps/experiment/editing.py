@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from sojourn.engine.errors import suggest
+from sojourn.engine.base.errors import suggest
 from sojourn.sweeps.experiment.overrides import Override
 from sojourn.sweeps.experiment.tree import Tree, merged, section
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sojourn.conf import FOLDER as BUILT_IN
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.files import read_text
 from sojourn.sweeps.experiment.tree import Tree
 from sojourn.sweeps.experiment.yaml_text import parse_yaml

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
 from sojourn.sweeps.experiment.cluster_choice import choose_cluster
@@ -18,7 +18,7 @@ from sojourn.sweeps.experiment.library import GROUPS, SUFFIXES, Document, Librar
 from sojourn.sweeps.experiment.overrides import COMMAND_LINE, Override, parse_override
 from sojourn.sweeps.experiment.references import refuse_resolvers, resolve_references
 from sojourn.sweeps.experiment.shapes import DEFAULT_POINT_LIMIT, EXPERIMENT_SHAPE
-from sojourn.sweeps.experiment.sweep import read_sweep, whole_number
+from sojourn.sweeps.experiment.sweep_section import read_sweep, whole_number
 from sojourn.sweeps.experiment.tree import Tree, plain_copy, section
 
 Source = str | os.PathLike[str] | Mapping[str, Any]

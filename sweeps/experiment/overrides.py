@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.sweeps.experiment.tree import MAX_DEPTH, MAX_NODES
 from sojourn.sweeps.experiment.yaml_text import read_scalar
 

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.shape import child_key
 from sojourn.sweeps.experiment.tree import Budget, Tree
 

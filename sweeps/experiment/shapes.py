@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sojourn.engine.front.problem import LIMITS_SHAPE
 from sojourn.engine.language.forms import MODEL_SHAPE
 from sojourn.engine.language.measure_form import ACCURACY_SHAPE, MEASURE_SHAPE
 from sojourn.engine.language.shape import (
@@ -17,8 +18,7 @@ from sojourn.engine.language.shape import (
     Record,
     Scalar,
 )
-from sojourn.engine.problem import LIMITS_SHAPE
-from sojourn.sweeps.execution.cluster_settings import CLUSTER_SHAPE
+from sojourn.sweeps.experiment.cluster_settings import CLUSTER_SHAPE
 
 DEFAULT_POINT_LIMIT = 100_000_000
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.shape import child_key
 from sojourn.sweeps.experiment.tree import Budget, plain_copy
 

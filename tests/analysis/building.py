@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import sojourn.analysis.accessor  # noqa: F401
-from sojourn.engine.outcome import Outcome
+from sojourn.engine.process.outcome import Outcome
 from sojourn.storage.block import Block
 from sojourn.storage.blocks import BlockGrid
 from sojourn.storage.folder import open_folder

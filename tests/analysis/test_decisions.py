@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sojourn.analysis.dominance import dominators, front
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from tests.analysis.building import MODEL, Given, make_store
 
 SWEEP = {"n": [1, 2, 3, 4], "mu": [1.0, 2.0, 4.0]}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sojourn.analysis.formula import Formula
 from sojourn.analysis.interval import Interval
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 
 CASES = {
     "a + b - a * b": lambda a, b: a + b - a * b,

@@ -9,7 +9,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from tests.analysis.building import Given, make_store
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from tests.analysis.building import Given, make_store
 
 

@@ -6,8 +6,8 @@ import scipy.linalg
 import scipy.sparse
 
 import sojourn
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.problem import Problem
 from tests.engine.building import problem_of
 
 

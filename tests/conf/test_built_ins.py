@@ -7,7 +7,7 @@ import sojourn
 from sojourn.cli.main import main
 from sojourn.conf import built_in, summary
 from sojourn.sweeps.experiment import load_experiment
-from sojourn.sweeps.plan import make_plan
+from sojourn.sweeps.planning.plan import make_plan
 
 
 def solved(name, measure, *overrides):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sojourn.engine.asking import Asker
-from sojourn.engine.describing import explored_point
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.describing import explored_point
+from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.problem import Problem
+from sojourn.engine.strategies.question_builder import QuestionBuilder
 
 
 def problem_of(model, measures, swept=(), files=None, **settings):
@@ -30,7 +30,7 @@ def explored(model, measure, **parameters):
     problem = problem_of(model, {"m": measure})
     instance, means = problem._typical, problem._means()
     job = instance.job("m", problem._sheet("m", 1), {}, frozenset(), means)
-    asker = Asker(explored_point(instance, {}, means))
+    asker = QuestionBuilder(explored_point(instance, {}, means))
     asks = list(instance.asks(asker, job, np.zeros((1, 1), int)))
     if not asks:
         raise InputError("", job.sheet.faults.messages[0])

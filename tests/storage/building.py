@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.engine.outcome import Outcome
+from sojourn.engine.process.outcome import Outcome
 from sojourn.storage.block import Block
 from sojourn.storage.blocks import BlockGrid
 from sojourn.storage.folder import open_folder

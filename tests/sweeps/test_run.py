@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import sojourn
-from sojourn.engine.errors import InputError
-from sojourn.engine.problem import Problem
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.problem import Problem
 from sojourn.storage import blocks
 from sojourn.storage.folder import open_folder
 from sojourn.storage.lock import acquire_lock

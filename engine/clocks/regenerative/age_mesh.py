@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, snapped
 from sojourn.engine.clocks.regenerative.resolution import Rule
 from sojourn.engine.clocks.regenerative.stages import Group, Staging

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.elimination import Factors
 from sojourn.engine.clocks.regenerative.embedding import Embedded
 from sojourn.engine.clocks.regenerative.resolution import lobatto
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.statespace.structure import components, digraph, flags, reachable, reaching
+from sojourn.engine.process.structure import components, digraph, flags, reachable, reaching
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

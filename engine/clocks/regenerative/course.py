@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.clocks.regenerative.age_mesh import Mesh
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime
 from sojourn.engine.clocks.regenerative.race import Race, Rows

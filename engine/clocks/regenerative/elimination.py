@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -12,21 +12,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre
 
-from sojourn.engine.arrays import Bools, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.age_mesh import Mesh
 from sojourn.engine.clocks.regenerative.course import course_of
 from sojourn.engine.clocks.regenerative.exact_ages import ExactAges
-from sojourn.engine.clocks.regenerative.layout import Layout
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime
 from sojourn.engine.clocks.regenerative.moves import BY_RATE
+from sojourn.engine.clocks.regenerative.node_numbering import NodeNumbering
 from sojourn.engine.clocks.regenerative.occupancy import Occupancy, occupancies
 from sojourn.engine.clocks.regenerative.race import Race, Rows
 from sojourn.engine.clocks.regenerative.resolution import Resolution
 from sojourn.engine.clocks.regenerative.stages import Exit, Group, Stage, Staging
 from sojourn.engine.clocks.regenerative.subordinated import mixtures
 from sojourn.engine.clocks.regenerative.unfolding import Kept
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -39,7 +39,7 @@ _SMALL_STAGE = 16
 
 @dataclass(frozen=True, eq=False)
 class Embedded:
-    layout: Layout
+    layout: NodeNumbering
     matrix: "csr_array"
     earned: Floats
     """[node, column] until the next epoch."""
@@ -73,7 +73,7 @@ def embed(
     lifetimes: Sequence[Lifetime],
     resolution: Resolution,
 ) -> Embedded:
-    builder = _Builder(staging, exact, Layout(staging, exact, meshes), lifetimes, resolution)
+    builder = _Builder(staging, exact, NodeNumbering(staging, exact, meshes), lifetimes, resolution)
     builder.add_clockless()
     for number, starts in exact.of_stage.items():
         if not builder.add_lone_delay(number):
@@ -97,7 +97,7 @@ class _Builder:
         self,
         staging: Staging,
         exact: ExactAges,
-        layout: Layout,
+        layout: NodeNumbering,
         lifetimes: Sequence[Lifetime],
         resolution: Resolution,
     ) -> None:

@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.age_mesh import AgeMeshes
 from sojourn.engine.clocks.regenerative.chain import Chain, Reading
 from sojourn.engine.clocks.regenerative.embedding import embed
@@ -18,8 +19,7 @@ from sojourn.engine.clocks.regenerative.resolution import RESOLUTIONS, lobatto
 from sojourn.engine.clocks.regenerative.stages import Staging
 from sojourn.engine.clocks.regenerative.underflow import Possibilities
 from sojourn.engine.clocks.regenerative.unfolding import Kept, Unfolding
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
 
 UNDERFLOW = 1e-275
 """Covers the tails that are cut off and the probabilities that underflow."""

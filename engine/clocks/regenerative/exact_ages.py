@@ -12,13 +12,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime
 from sojourn.engine.clocks.regenerative.race import Atoms, Rows
 from sojourn.engine.clocks.regenerative.stages import Exit, Staging
 from sojourn.engine.clocks.regenerative.unfolding import Kept
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
 
 MOST_AGES = 20_000
 # Ages are filed under their leading bits.

@@ -8,7 +8,7 @@ rounding errors that otherwise ruins a stiff chain.
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 
 _RADIX = 8
 # The series runs this far past the longest path, which beyond _LONGEST_PATH steps weighs 1e-200.

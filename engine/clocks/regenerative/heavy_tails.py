@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools
+from sojourn.engine.base.arrays import Bools
 from sojourn.engine.clocks.regenerative.chain import Chain
 from sojourn.engine.clocks.regenerative.equation import Equation
 from sojourn.engine.clocks.regenerative.unfolding import Kept
-from sojourn.engine.statespace.structure import components, digraph, flags, reachable
+from sojourn.engine.process.structure import components, digraph, flags, reachable
 
 
 def has_heavy_tail(equation: Equation, order: int) -> bool:

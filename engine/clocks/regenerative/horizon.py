@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.clocks.carrying import clocks_of
-from sojourn.engine.language.distributions.discrete import Deterministic
-from sojourn.engine.statespace.process import Clocks, EventInfo, Graph, Process, Timing
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.terms import Timing
+from sojourn.engine.distributions.discrete import Deterministic
+from sojourn.engine.process.carrying import clocks_of
+from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process
 
 HORIZON = "the measure's time"
 

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.resolution import Resolution, gauss
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.language.distributions.mixture import Mixture
-from sojourn.engine.language.distributions.sums import Sum
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.distributions.mixture import Mixture
+from sojourn.engine.distributions.sums import Sum
 
 LEAST_TAIL = 1e-280
 _POWERS_OF_FOUR: Floats = np.ldexp(np.ones(901), 2 * np.arange(-450, 451))

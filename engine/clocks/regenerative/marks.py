@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.clocks.carrying import clocks_of
-from sojourn.engine.statespace.process import Clocks, EventInfo, Graph, Process, Timing
-from sojourn.engine.statespace.structure import group_by, spans
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.terms import Timing
+from sojourn.engine.process.carrying import clocks_of
+from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process
+from sojourn.engine.process.structure import group_by, spans
 
 
 @dataclass(frozen=True, eq=False)

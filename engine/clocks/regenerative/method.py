@@ -5,8 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.clocks.classification import classify
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.clocks.regenerative import totals
 from sojourn.engine.clocks.regenerative.chain import TIME
 from sojourn.engine.clocks.regenerative.equation import Equation
@@ -15,11 +16,10 @@ from sojourn.engine.clocks.regenerative.horizon import graph_with_horizon, with_
 from sojourn.engine.clocks.regenerative.signed import allowance, net, split_signs
 from sojourn.engine.clocks.regenerative.totals import HIGHEST_ORDER, Pair, Total
 from sojourn.engine.clocks.regenerative.unfolding import MOST_NODES, Unfolding, unfold, unfolded
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.method import METHOD_CODES
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.classification import classify
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _TIMED = (Quantity.INSTANT, Quantity.ACCUMULATED)
 _LEVELLED = (Statistic.CDF, Statistic.TAIL)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.clocks.regenerative.unfolding import Unfolding
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.statespace.process import Process, Timing
+from sojourn.engine.process.process import Process
 
 BY_RATE = -1
 """Stands for the event of a move that has a rate."""

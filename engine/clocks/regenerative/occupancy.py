@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import TIE, Floats
+from sojourn.engine.base.arrays import TIE, Floats
 from sojourn.engine.clocks.regenerative.race import Race
 from sojourn.engine.clocks.regenerative.stages import Exit, Stage, Staging
 from sojourn.engine.clocks.regenerative.unfolding import Kept

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import TIE, Bools, Floats, Ints
+from sojourn.engine.base.arrays import TIE, Bools, Floats, Ints
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, snapped
 from sojourn.engine.clocks.regenerative.moves import BY_RATE
 from sojourn.engine.clocks.regenerative.resolution import Rule

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
 
 
 @dataclass(frozen=True)

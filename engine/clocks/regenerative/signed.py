@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.clocks.regenerative.equation import Estimate
-from sojourn.engine.language.measure import Accuracy
 
 GAIN, LOSS = 1, 2
 """The columns of the chain that hold the halves of a single reward."""

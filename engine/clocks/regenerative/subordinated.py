@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.resolution import Resolution
 from sojourn.engine.clocks.regenerative.stages import Stage
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

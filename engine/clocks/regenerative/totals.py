@@ -6,7 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.clocks.regenerative.chain import Chain, Reading
 from sojourn.engine.clocks.regenerative.equation import Equation, Estimate
 from sojourn.engine.clocks.regenerative.heavy_tails import (
@@ -17,9 +19,7 @@ from sojourn.engine.clocks.regenerative.heavy_tails import (
 from sojourn.engine.clocks.regenerative.marks import marked
 from sojourn.engine.clocks.regenerative.signed import GAIN, LOSS, allowance, net, split_signs
 from sojourn.engine.clocks.regenerative.unfolding import unfolded
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.measure import Accuracy
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
 
 HIGHEST_ORDER = 10
 NEVER_FINITE = "the outcome is never finite, so given_finite has no meaning"
@@ -48,7 +48,7 @@ class Total:
         rate, impulse = (split_signs(table[:, None]) for table in (self.rate, self.impulse))
         return Equation(unfolding, self.process, rate, impulse, order, self.ages)
 
-    def fates(self, chain: Chain) -> tuple[Bools, Bools]:
+    def absorption(self, chain: Chain) -> tuple[Bools, Bools]:
         """[node] it is in a closed class that ends at plus infinity; at minus infinity."""
         stranded = chain.closed & self.stranded[chain.layout.state]
         up, down = chain.earns(GAIN) | stranded, chain.earns(LOSS) & ~stranded
@@ -58,10 +58,10 @@ class Total:
 
 
 def chances(total: Total, accuracy: Accuracy) -> Pair:
-    """[start, fate] the chances of minus infinity, of a finite total, and of plus infinity."""
+    """[start, ending] the chances of minus infinity, of a finite total, and of plus infinity."""
 
     def read(chain: Chain) -> Reading:
-        up, down = total.fates(chain)
+        up, down = total.absorption(chain)
         return chain.ending(np.stack([down, ~(up | down), up], axis=1).astype(float))
 
     estimate = total.equation(0).solve(read, lambda values: accuracy.allowed(values) / 2)
@@ -74,10 +74,10 @@ def moment(total: Total, order: int, accuracy: Accuracy) -> Pair:
         return exact + 1.0, exact
     equation = total.equation(order)
     chain = equation.chain()
-    up, down = (bool(fate.any()) for fate in total.fates(chain))
+    up, down = (bool(ending.any()) for ending in total.absorption(chain))
     escapes = up or down
     if total.given_finite and escapes:
-        finite = chain.closed & ~np.logical_or(*total.fates(chain))
+        finite = chain.closed & ~np.logical_or(*total.absorption(chain))
         if not finite.any():
             raise UnsolvedError(NEVER_FINITE)
         hopeful = chain.reaching(finite)
@@ -153,7 +153,7 @@ def _by_marks(total: Total, order: int, accuracy: Accuracy) -> Pair:
     )
 
     def read(chain: Chain) -> Reading:
-        finite = ~np.logical_or(*counted.fates(chain))
+        finite = ~np.logical_or(*counted.absorption(chain))
         return chain.ending(prizes[chain.layout.state] * 1.0 * finite[:, None])
 
     unit = math.factorial(order) * np.float64(scale * 10.0**digits) ** order

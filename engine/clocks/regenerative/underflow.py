@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.chain import BEYOND_DOUBLES, Chain
 from sojourn.engine.clocks.regenerative.moves import BY_RATE
 from sojourn.engine.clocks.regenerative.stages import Staging
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.statespace.structure import components, digraph, flags, reachable
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.process.structure import components, digraph, flags, reachable
 
 
 class Possibilities:

@@ -11,12 +11,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.clocks.carrying import carrying, clocks_of
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.drawn import Split, with_drawn_laws
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.statespace.process import Graph
+from sojourn.engine.process.carrying import carrying, clocks_of
+from sojourn.engine.process.process import Graph
 
 MOST_NODES = 300_000
 

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, parameter
 from sojourn.engine.language.model import Requirement
 from sojourn.engine.language.parameters import Binding, missing_value

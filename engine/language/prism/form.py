@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.event_form import define_formulas, read_rewards
 from sojourn.engine.language.expression import ZERO, Expr, node, reduce_left, variable
 from sojourn.engine.language.files import Files

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, reduce_left, variable
-from sojourn.engine.language.model import Branch, Event, Timing, Variable
+from sojourn.engine.language.model import Branch, Event, Variable
 from sojourn.engine.language.prism import syntax
 from sojourn.engine.language.prism.names import Names, place
 from sojourn.engine.language.prism.terms import Term

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.expression import Expr, number, walk
 from sojourn.engine.language.parser import too_deep
 from sojourn.engine.language.prism.syntax import Definition

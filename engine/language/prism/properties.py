@@ -6,9 +6,10 @@ from typing import Any
 
 from lark import Tree
 
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.language.expression import ONE, Expr, node, number, walk
-from sojourn.engine.language.measure import Accuracy, Measure, Setting, Statistic, Subject
+from sojourn.engine.language.measure import Measure, Setting, Subject
 from sojourn.engine.language.model import Model, Reward
 from sojourn.engine.language.prism.names import Names
 from sojourn.engine.language.prism.reader import read_query

@@ -7,7 +7,7 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, Tree, UnexpectedInput, UnexpectedToken, v_args
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.expression import Expr, node, number
 from sojourn.engine.language.prism import syntax
 

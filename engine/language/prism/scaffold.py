@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files, read_text
 from sojourn.engine.language.forms import Form
 from sojourn.engine.language.parser import is_name

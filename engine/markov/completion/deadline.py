@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.completion.work import (
     NEVER_DONE,
     Roles,
@@ -17,9 +17,9 @@ from sojourn.engine.markov.completion.work import (
     completion_objections,
     quotient,
 )
-from sojourn.engine.method import ERROR_KINDS, METHOD_CODES, Method
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import ERROR_KINDS, METHOD_CODES, Method
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _ESTIMATES = [METHOD_CODES[name] for name, kind in ERROR_KINDS.items() if kind == "estimate"]
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.markov.completion.work import (
     Roles,
     completion_objections,
@@ -20,11 +20,11 @@ from sojourn.engine.markov.completion.work import (
     with_trivial_moments,
 )
 from sojourn.engine.markov.sericola.steps import exit_rates
-from sojourn.engine.markov.squaring.balls import Balls, accumulate
 from sojourn.engine.markov.squaring.method import finite_answer, weights_of
 from sojourn.engine.markov.squaring.moments import blocks, moments, orders_of, seconds_to_square
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.process import Graph, Process
+from sojourn.engine.numerics.balls import Balls, accumulate
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.protocol.question import Answer, Question
 
 
 class CompletionBySquaring:

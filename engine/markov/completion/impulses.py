@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Complexes, Floats
-from sojourn.engine.inversion import invert
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Complexes, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.completion.phases import passage
 from sojourn.engine.markov.completion.work import (
     Roles,
@@ -22,9 +21,10 @@ from sojourn.engine.markov.laplace.chain import RewardChain
 from sojourn.engine.markov.laplace.law import ripples
 from sojourn.engine.markov.laplace.method import UNRELIABLE, USUAL_TERMS, term_limits
 from sojourn.engine.markov.squaring.moments import orders_of
-from sojourn.engine.method import METHOD_CODES, Method, answered_by
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.numerics.inversion import invert
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import METHOD_CODES, Method, answered_by
+from sojourn.engine.protocol.question import Answer, Question
 
 _JUST_SHORT = 1 - 2.0**-46
 

@@ -10,7 +10,7 @@ from sojourn.engine.markov.completion.phases import PhaseTypeWork
 from sojourn.engine.markov.completion.quadrature import AveragedOverWork
 from sojourn.engine.markov.completion.sparse import CompletionWithIdleStates
 from sojourn.engine.markov.linear import Linear
-from sojourn.engine.method import Method
+from sojourn.engine.protocol.method import Method
 
 
 def completion_moments(accumulated: Method) -> tuple[Method, ...]:

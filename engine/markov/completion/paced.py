@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.completion.work import Roles, completion_objections
-from sojourn.engine.method import Method
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 
 @dataclass(frozen=True)

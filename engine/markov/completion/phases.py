@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.double_double import PAIR_ROUNDOFF
-from sojourn.engine.language.distributions.base import PhaseType
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.terms import Timing
+from sojourn.engine.distributions.base import PhaseType
 from sojourn.engine.markov.completion.paced import reward_classes
 from sojourn.engine.markov.completion.work import Roles, completion_objections
-from sojourn.engine.method import Method
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import EventInfo, Process, Timing
-from sojourn.engine.statespace.structure import digraph, flags
-from sojourn.engine.statespace.wide import Wide
+from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF
+from sojourn.engine.numerics.wide import Wide
+from sojourn.engine.process.process import EventInfo, Process
+from sojourn.engine.process.structure import digraph, flags
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _MOST_ENTRIES = 20_000_000
 # An impulse of more mean works than this leaves a chance of going on that may underflow.

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats
-from sojourn.engine.language.distributions.base import Distribution
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.markov.completion.work import (
     LEVELS,
     NEVER_DONE,
@@ -25,10 +25,10 @@ from sojourn.engine.markov.completion.work import (
 )
 from sojourn.engine.markov.counting import lattice
 from sojourn.engine.markov.squaring.moments import orders_of
-from sojourn.engine.method import Method, answered_by
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import components
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import components
+from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.question import Answer, Question
 
 _STEPS = 0.5 ** np.arange(3, 9)
 _REACH = 3.25

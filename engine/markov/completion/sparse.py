@@ -13,10 +13,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.measure import Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.completion.dense import fastest_pace
 from sojourn.engine.markov.completion.work import (
     Roles,
@@ -25,12 +25,12 @@ from sojourn.engine.markov.completion.work import (
     surely_infinite,
     with_trivial_moments,
 )
-from sojourn.engine.markov.poisson import poisson_weights
 from sojourn.engine.markov.sericola.steps import exit_rates, poisson_reach
 from sojourn.engine.markov.squaring.moments import MOST_ORDER, orders_of
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.numerics.poisson import poisson_weights
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Question
 
 _NEGLECTS = (1e-30, 1e-90, 1e-250)
 _MOST_STEPS = 1e8

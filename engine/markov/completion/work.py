@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Bools, Floats
-from sojourn.engine.auto import solve_by
-from sojourn.engine.bracket import just_below
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.method import Method
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import reached, reaching
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import reached, reaching
+from sojourn.engine.protocol.auto import solve_by
+from sojourn.engine.protocol.bracket import just_below
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 LEVELS = (Statistic.CDF, Statistic.TAIL)
 NEVER_DONE = "the work is never done, or too rarely for `given_finite` to condition on"

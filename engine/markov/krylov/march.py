@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.errors import UnsolvedError
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.markov.krylov.resolvent import MomentSystem, Resolvent
 
 TERMS = 8

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.measure import Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.krylov.march import GROWTH, TERMS, first_step, march
 from sojourn.engine.markov.krylov.resolvent import MomentSystem
 from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, orders, timed
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Graph, Process
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _HIGHEST_ORDER = 20
 _LEAST_TOLERANCE = 1e-12

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.double_double import add, multiply, two_product
-from sojourn.engine.errors import UnsolvedError
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.markov.timed import TimedQuestion
+from sojourn.engine.numerics.double_double import add, multiply, two_product
 
 _MOST_REFINEMENTS = 12
 _UNDERFLOW = 1e-285

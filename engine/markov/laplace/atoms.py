@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats
-from sojourn.engine.auto import least_cost, solve_by
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.arrays import Bools, Floats
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.counting import Counter
-from sojourn.engine.method import Method
-from sojourn.engine.question import Quantity, Question
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import flags, reachable
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import flags, reachable
+from sojourn.engine.protocol.auto import least_cost, solve_by
+from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.question import Quantity, Question
 
 _MOST_RATES = 32
 _MOST_SECONDS = 20.0

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Complexes, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Complexes, Floats, Ints
 from sojourn.engine.markov.counting import lattice
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import reached
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import reached
 
 _MOST_FOR_EIGENVALUES = 1000
 _MOST_PERIODS = 8

@@ -7,8 +7,8 @@ small, and after each squaring the rows are made to agree with them.
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Complexes, Floats
-from sojourn.engine.deadline import checkpoint
+from sojourn.engine.base.arrays import ROUNDOFF, Complexes, Floats
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.laplace.chain import RewardChain
 
 MOST_STATES = 1500

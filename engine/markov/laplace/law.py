@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Complexes, Floats
-from sojourn.engine.inversion import FIRST_TERMS, invert, terms_to_resolve
-from sojourn.engine.language.measure import Accuracy
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Complexes, Floats
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.markov.laplace.memory import ShiftedTransform
+from sojourn.engine.numerics.inversion import FIRST_TERMS, invert, terms_to_resolve
 
 _TILT = 22.0
 _NEAREST = 1e-12

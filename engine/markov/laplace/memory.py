@@ -7,7 +7,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Complexes, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, Complexes, Floats
 from sojourn.engine.markov.laplace.chain import RewardChain
 
 ShiftedTransform = Callable[[Complexes, float], tuple[Complexes, Floats]]

@@ -7,10 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Complexes, Floats
-from sojourn.engine.errors import UnsolvedError
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.markov.fates import Fate, fates
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Complexes, Floats
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.laplace import exponential, resolvent
 from sojourn.engine.markov.laplace.atoms import first_rates, impulse_sums
 from sojourn.engine.markov.laplace.chain import RewardChain
@@ -20,10 +19,11 @@ from sojourn.engine.markov.linear import infinite_levels
 from sojourn.engine.markov.sericola.steps import exit_rates
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.markov.total import NEVER_FINITE
-from sojourn.engine.method import Method, answered_by
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
-from sojourn.engine.statespace.structure import flags, reaching
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.structure import flags, reaching
+from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
+from sojourn.engine.transforms.absorption import Ending, absorption
 
 USUAL_TERMS = 300
 UNRELIABLE = "the transform cannot be inverted reliably here; try method: simulation"
@@ -138,7 +138,7 @@ class Laplace:
 
     def _total(self, process: Process, question: Question) -> Floats:
         above, levels = question.statistic is Statistic.TAIL, question.arguments[0, :, 0]
-        (finite, doubt), falling, rising = _chances_of_fates(process, question)
+        (finite, doubt), falling, rising = _chances_of_absorption(process, question)
         if question.given_finite and not finite > 2 * doubt:
             raise UnsolvedError(NEVER_FINITE)
         share = finite if question.given_finite else 1.0
@@ -156,12 +156,12 @@ class Laplace:
         return found
 
     def _total_law(self, process: Process, question: Question, mass: float, levels: Floats) -> Law:
-        ends = fates(process, question)
+        ends = absorption(process, question)
         graph, process = ends.graph, replace(process, graph=ends.graph)
         reward = np.zeros((graph.states, 1))
         reward[: len(ends.live)] = question.reward[ends.live]
         chain = RewardChain.of(process, reward, question.impulse)
-        finished = flags(graph.states, np.array([ends.state(Fate.FINITE)]))
+        finished = flags(graph.states, np.array([ends.state(Ending.FINITE)]))
         live = reaching(graph, finished) & ~finished
         earnings = np.append(chain.reward[live], chain.impulse[live[chain.source]])
 
@@ -220,9 +220,9 @@ def _on_lattice(law: Law, chain: RewardChain, anchor: float) -> Law:
     return replace(law, spacing=chain.unit, anchor=anchor, periods=periods)
 
 
-def _chances_of_fates(process: Process, question: Question) -> list[tuple[float, float]]:
+def _chances_of_absorption(process: Process, question: Question) -> list[tuple[float, float]]:
     """Of a finite total, of minus infinity and of plus infinity, each with its error."""
-    if fates(process, question).surely_finite:
+    if absorption(process, question).surely_finite:
         return [(1.0, 0.0), (0.0, 0.0), (0.0, 0.0)]
 
     def chance(asked: Question, statistic: Statistic, level: float) -> tuple[float, float]:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Complexes, Floats
-from sojourn.engine.deadline import checkpoint
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Complexes, Floats
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.laplace.chain import RewardChain
 
 _ENTRIES_AT_ONCE = 1 << 17

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.language.measure import Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.counting import Counted, counted_answer, counter_for
 from sojourn.engine.markov.sericola.levels import RewardGrid, place
 from sojourn.engine.markov.sericola.method import (
@@ -20,10 +20,10 @@ from sojourn.engine.markov.sericola.method import (
 from sojourn.engine.markov.sericola.steps import Steps, poisson_reach
 from sojourn.engine.markov.sericola.table import Cells, refined, tabulate
 from sojourn.engine.markov.timed import fastest_exit
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.immediate import tangible
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Question
+from sojourn.engine.transforms.immediate import tangible
 
 
 class SericolaWithImpulses:

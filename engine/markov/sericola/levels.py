@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.markov.sericola.method import Sericola
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Question
 
 _EXACT = Sericola()
 _SECONDS = 20.0

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.language.measure import Statistic
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.sericola.levels import RewardGrid, place
 from sojourn.engine.markov.sericola.steps import Steps
-from sojourn.engine.markov.sericola.table import Cells, Plan, first_neglect, refined, tabulate
+from sojourn.engine.markov.sericola.table import Cells, PassPlan, first_neglect, refined, tabulate
 from sojourn.engine.markov.timed import fastest_exit
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.immediate import tangible
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
+from sojourn.engine.transforms.immediate import tangible
 
 LONGEST_SECONDS = 6 * 3600.0
 
@@ -48,7 +48,7 @@ class Sericola:
         graph = process.graph
         cells = _cells(question.reward[~graph.vanishing], [question])
         neglect = first_neglect(*_tolerances([question])) + np.zeros(cells.times.shape)
-        plan = Plan(cells, fastest_exit(process), neglect)
+        plan = PassPlan(cells, fastest_exit(process), neglect)
         seconds = plan.seconds(graph.states, len(graph.target))
         return np.where(seconds <= LONGEST_SECONDS, seconds, np.inf)
 

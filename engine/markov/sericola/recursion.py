@@ -17,10 +17,10 @@ n = `band`, only j <= band of that interval is kept, and the cost is linear in n
 import numpy as np
 from numba import uint64
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.compiled import inlined, kernel
-from sojourn.engine.double_double import fma
-from sojourn.engine.markov.poisson import poisson_weights
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import inlined, kernel
+from sojourn.engine.numerics.double_double import fma
+from sojourn.engine.numerics.poisson import poisson_weights
 
 FLOOR = 1e-200
 """Added to every coefficient in every step, which keeps them clear of slow subnormal numbers."""

@@ -14,12 +14,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.double_double import PAIR_ROUNDOFF, add, divide, multiply, two_sum
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.markov.poisson import poisson_weights
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.sericola.levels import RewardGrid, place
 from sojourn.engine.markov.sericola.method import (
     LONGEST_SECONDS,
@@ -29,10 +27,12 @@ from sojourn.engine.markov.sericola.method import (
 )
 from sojourn.engine.markov.sericola.steps import Steps, poisson_reach
 from sojourn.engine.markov.timed import fastest_exit
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Question
-from sojourn.engine.statespace.immediate import tangible
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF, add, divide, multiply, two_sum
+from sojourn.engine.numerics.poisson import poisson_weights
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Question
+from sojourn.engine.transforms.immediate import tangible
 
 _MOST_ENTRIES = 2e7
 _UNDERFLOW = 1e-290

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.statespace.process import Graph, Process
-from sojourn.engine.statespace.structure import group_by
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.process.structure import group_by
 
 
 @dataclass(frozen=True, eq=False)

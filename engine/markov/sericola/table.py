@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats, Ints
-from sojourn.engine.deadline import checkpoint
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.sericola import recursion
 from sojourn.engine.markov.sericola.levels import Placement, RewardGrid
 from sojourn.engine.markov.sericola.steps import Steps, poisson_reach
@@ -46,7 +46,7 @@ class Cells:
         return ~self.placement.inside & (self.above == (self.placement.rank == 0))
 
 
-class Plan:
+class PassPlan:
     """One pass serves all cells of a point that want the same side and lie toward the same end."""
 
     def __init__(self, cells: Cells, rate: Floats, neglect: Floats) -> None:
@@ -105,7 +105,7 @@ def tabulate(
 
     Cells whose `neglect` is 0 are given 0, and points whose table is out of reach NaN.
     """
-    plan = Plan(cells, steps.rate, neglect)
+    plan = PassPlan(cells, steps.rate, neglect)
     values, errors = np.zeros(neglect.shape), np.zeros(neglect.shape)
     feasible = np.isfinite(plan.seconds(len(group), len(steps.source)))
     for mask in plan.kinds():
@@ -144,7 +144,7 @@ def refined(
 
 
 def _run(
-    steps: Steps, reward: Floats, group: Ints, plan: Plan, cell: Ints, point: Ints
+    steps: Steps, reward: Floats, group: Ints, plan: PassPlan, cell: Ints, point: Ints
 ) -> tuple[Floats, Floats]:
     """Cells of one kind, sorted by point."""
     cells, process = plan.cells, steps.process
@@ -191,7 +191,7 @@ def _run(
     return values, np.where(relative + np.minimum(longest, average) < 0.01, errors, np.inf)
 
 
-def _passes(plan: Plan, cell: Ints, point: Ints, flipped: bool) -> Ints:
+def _passes(plan: PassPlan, cell: Ints, point: Ints, flipped: bool) -> Ints:
     starts = np.flatnonzero(np.diff(point, prepend=-1))
     lengths = np.diff(starts, append=len(point))
     # A point with very many cells takes several passes, which bounds the memory of their weights.
@@ -211,7 +211,7 @@ def _passes(plan: Plan, cell: Ints, point: Ints, flipped: bool) -> Ints:
     return passes
 
 
-def _means(plan: Plan, cell: Ints, point: Ints, flipped: bool) -> Floats:
+def _means(plan: PassPlan, cell: Ints, point: Ints, flipped: bool) -> Floats:
     """[cell, either side of the level, above or below it] mean numbers of jumps."""
     placed = plan.cells.placement
     inside = placed.inside[cell, point]

@@ -15,9 +15,9 @@ import math
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.markov.sericola.steps import poisson_reach
-from sojourn.engine.markov.squaring.balls import Balls, multiply_rows
+from sojourn.engine.numerics.balls import Balls, multiply_rows
 
 STEP_BITS = 8
 DEGREE = 16

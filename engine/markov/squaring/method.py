@@ -9,9 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.markov.squaring.balls import Balls, accumulate
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.squaring.exponential import evolve
 from sojourn.engine.markov.squaring.moments import (
     blocks,
@@ -21,10 +20,11 @@ from sojourn.engine.markov.squaring.moments import (
     seconds_to_square,
 )
 from sojourn.engine.markov.timed import fastest_exit
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.immediate import Tangible, tangible
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.numerics.balls import Balls, accumulate
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
+from sojourn.engine.transforms.immediate import Tangible, tangible
 
 MOMENTS = (Statistic.MEAN, Statistic.VARIANCE, Statistic.MOMENT)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.markov.squaring.balls import Balls
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.squaring.exponential import DEGREE, MOST_JUMPS, STEP_BITS, evolve
-from sojourn.engine.question import Question
+from sojourn.engine.numerics.balls import Balls
+from sojourn.engine.protocol.question import Question
 
 MOST_ORDER = 100
 _MOST_ENTRIES = 5_000_000

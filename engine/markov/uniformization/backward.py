@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.markov.uniformization.series import Probe, Reading, Series, compounded
 from sojourn.engine.markov.uniformization.stepper import Stepper, step_seconds
 

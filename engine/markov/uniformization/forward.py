@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.markov.poisson import poisson_weights
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.uniformization.series import Probe, Reading, Series, compounded
 from sojourn.engine.markov.uniformization.settling import Forecast, absorbing_rows, forecast
 from sojourn.engine.markov.uniformization.stepper import Stepper
+from sojourn.engine.numerics.poisson import poisson_weights
 
 _LEAST_SAVING = 512
 """A test for settling costs some ten steps, so it is not made with fewer than these to go."""

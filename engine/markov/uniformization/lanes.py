@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.compiled import inlined, kernel
-from sojourn.engine.deadline import checkpoint
-from sojourn.engine.double_double import two_sum
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.compiled import inlined, kernel
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.vectors import fused, load, splat, store, where_less
 from sojourn.engine.markov.uniformization.program import LANES, Program, program_of
 from sojourn.engine.markov.uniformization.series import Reading, Series, compounded
-from sojourn.engine.vectors import fused, load, splat, store, where_less
+from sojourn.engine.numerics.double_double import two_sum
 
 _WIDTH = (0,) * LANES
 _PRODUCTS_BETWEEN_CHECKPOINTS = 1e9

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
-from sojourn.engine.language.measure import Statistic
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, orders, timed
 from sojourn.engine.markov.uniformization import passes
 from sojourn.engine.markov.uniformization.outputs import (
@@ -27,9 +27,9 @@ from sojourn.engine.markov.uniformization.series import (
     Series,
     at_points,
 )
-from sojourn.engine.method import answered_by
-from sojourn.engine.question import Answer, Quantity, Question
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _HIGHEST_ORDER = 500
 _FURTHER_SHIFTS = 3

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Bools, Floats, Ints
-from sojourn.engine.language.measure import Statistic
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.timed import Powers, TimedQuestion, impulse_flow, orders
 from sojourn.engine.markov.uniformization.series import (
     Earning,
@@ -17,8 +17,8 @@ from sojourn.engine.markov.uniformization.series import (
     Series,
     weight_error,
 )
-from sojourn.engine.statespace.process import Graph
-from sojourn.engine.statespace.structure import flags, reached
+from sojourn.engine.process.process import Graph
+from sojourn.engine.process.structure import flags, reached
 
 _UNDERFLOW = 1e-290
 """Far more than all the products that underflow in a pass can add up to."""

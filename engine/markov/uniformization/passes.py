@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.arrays import Bools, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.markov.uniformization.backward import LEAST_STEPS, MOST_SECONDS, run_backward
 from sojourn.engine.markov.uniformization.forward import run_forward
 from sojourn.engine.markov.uniformization.lanes import run_in_lanes
 from sojourn.engine.markov.uniformization.program import LANES
 from sojourn.engine.markov.uniformization.series import Reading, Series
 from sojourn.engine.markov.uniformization.stepper import step_seconds
-from sojourn.engine.statespace.process import Graph
+from sojourn.engine.process.process import Graph
 
 MOST_STEPS = 2e10
 """Past this, rounding alone would spoil the fifth digit."""

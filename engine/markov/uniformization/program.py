@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.markov.uniformization.series import Series
 
 LANES = 16

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.markov.timed import fastest_exit
-from sojourn.engine.statespace.process import Process
+from sojourn.engine.process.process import Process
 
 MOST_BITS = 950
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.markov.uniformization.series import Probe
 from sojourn.engine.markov.uniformization.stepper import Stepper
-from sojourn.engine.statespace.structure import spans
+from sojourn.engine.process.structure import spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.arrays import Ints
-from sojourn.engine.compiled import kernel
-from sojourn.engine.statespace.process import Graph
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.process.process import Graph
 
 SLICE = 4
 CHUNK_SLICES = 64

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numba
 import numpy as np
 
-from sojourn.engine.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.deadline import checkpoint
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.uniformization.series import Series
 from sojourn.engine.markov.uniformization.slices import CHUNK, CHUNK_SLICES, SLICE, sliced
-from sojourn.engine.markov.uniformization.sweep import (
+from sojourn.engine.markov.uniformization.sparse_kernels import (
     GUARD,
     HUB_ADDITIONS,
     Front,

@@ -4,11 +4,11 @@ import textwrap
 from argparse import Namespace
 
 from sojourn.analysis.wording import point_label, printable
-from sojourn.engine.outcome import Description
+from sojourn.engine.process.outcome import Description
+from sojourn.sweeps.execution.preview import Preview, Probe, preview
+from sojourn.sweeps.execution.reporting import duration
 from sojourn.sweeps.experiment import load_experiment
-from sojourn.sweeps.plan import Plan, make_plan
-from sojourn.sweeps.reporting import duration
-from sojourn.sweeps.survey import Probe, Survey, survey
+from sojourn.sweeps.planning.plan import Plan, make_plan
 
 _LONG_SECONDS = 3600
 _WIDTH = 100
@@ -17,7 +17,7 @@ _WIDTH = 100
 def execute(arguments: Namespace) -> int:
     experiment = load_experiment(arguments.experiment, arguments.overrides)
     plan = make_plan(experiment)
-    found = survey(plan)
+    found = preview(plan)
     _line("experiment", ": ".join(filter(None, (experiment.name, experiment.description))))
     _line("points", _points(plan, found))
     _line("store", f"{experiment.output}, about {_bytes(found.store_bytes)}")
@@ -37,7 +37,7 @@ def _line(label: str, text: str) -> None:
     print(f"{label:11} " + f"\n{'':12}".join(lines))
 
 
-def _points(plan: Plan, found: Survey) -> str:
+def _points(plan: Plan, found: Preview) -> str:
     text = f"{plan.size:,}"
     if plan.dims:
         text += f" ({' x '.join(f'{each.name} {each.size:,}' for each in plan.dimensions)})"

@@ -9,8 +9,8 @@ from importlib import import_module
 
 from sojourn import __version__
 from sojourn.cli.arguments import COMMANDS
-from sojourn.engine.errors import InputError, suggest
-from sojourn.sweeps.reporting import printable
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.sweeps.execution.reporting import printable
 
 REFUSED = 2
 INTERRUPTED = 130

@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from sojourn.conf import FOLDER, built_in
-from sojourn.engine.errors import InputError, suggest
+from sojourn.engine.base.errors import InputError, suggest
 
 _FAMILY_DEFAULT = re.compile(r"^defaults: \[\{model: (\w+)\}, _self_\]\n", re.MULTILINE)
 

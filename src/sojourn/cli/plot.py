@@ -3,12 +3,12 @@
 from argparse import Namespace
 from pathlib import Path
 
-from sojourn.analysis.layout import measure_names
 from sojourn.analysis.output import beside_store, format_of
 from sojourn.analysis.plotting.figure import FORMATS, Request, draw
+from sojourn.analysis.roles import measure_names
 from sojourn.analysis.selection import split_values
 from sojourn.analysis.wording import printable
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.storage.reading import open_store
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from sojourn.engine.errors import InputError, UnsolvedError
-from sojourn.engine.problem import Problem
+from sojourn.engine.base.errors import InputError, UnsolvedError
+from sojourn.engine.front.problem import Problem
+from sojourn.engine.process.process import Graph
 from sojourn.engine.semimarkov.reduction import ELSEWHERE, Reduced, reduce_states
-from sojourn.engine.statespace.process import Graph
 from sojourn.sweeps.experiment import Experiment, load_experiment
 
 _MEASURES_WRITTEN = 10

@@ -14,7 +14,7 @@ with lasting_objects():
     from sojourn.cli.preview import preview
     from sojourn.storage.census import Cause
     from sojourn.storage.status import Status
-    from sojourn.sweeps.reporting import Reporter, duration
+    from sojourn.sweeps.execution.reporting import Reporter, duration
     from sojourn.sweeps.run import Report, RunStoppedError, run_to_store
 
 INCOMPLETE = 1

@@ -1,6 +1,6 @@
 import pytest
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.csv_table import read_table
 
 ROWS = [("en marche", "arrêté", "0.25"), ("arrêté", "en marche", "1.5")]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.bytecode import evaluate
 from sojourn.engine.language.expression import parameter
 from sojourn.engine.language.files import Files

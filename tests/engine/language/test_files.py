@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files, decode, read_text
 
 TEXT = "from,to,rate\narrêté,Größe,0.25\n"

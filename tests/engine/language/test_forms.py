@@ -5,7 +5,7 @@ import math
 import pytest
 
 import sojourn
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files
 from tests.engine.building import problem_of, swept
 

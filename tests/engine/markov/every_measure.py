@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import flint
 import numpy as np
 
-from sojourn.engine.errors import InputError
-from sojourn.engine.language.measure import Statistic
-from sojourn.engine.method import ERROR_KINDS
-from sojourn.engine.question import Quantity
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.terms import Statistic
+from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.question import Quantity
 from tests.engine.building import problem_of
 from tests.engine.markov import exact_chains as exact
 from tests.engine.markov.exact_chains import Chain, covers, random_chain, rational

@@ -8,8 +8,8 @@ import flint
 import numpy as np
 from scipy import special
 
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.question import Quantity, Question
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.protocol.question import Quantity, Question
 from tests.engine.markov.transient_chains import chain
 
 TIE = 8 * 2.0**-52

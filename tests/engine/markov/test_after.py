@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from sojourn.engine.auto import solve_by
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.after import After
 from sojourn.engine.markov.uniformization.method import Uniformization
-from sojourn.engine.question import Quantity, Question
+from sojourn.engine.protocol.auto import solve_by
+from sojourn.engine.protocol.question import Quantity, Question
 from tests.engine.markov.transient_chains import chain
 
 METHODS = [After(Uniformization())]

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import gammaln
 
-from sojourn.engine.auto import solve_by
 from sojourn.engine.markov.krylov.method import Krylov
 from sojourn.engine.markov.methods import MARKOV_METHODS
-from sojourn.engine.method import METHOD_CODES
+from sojourn.engine.protocol.auto import solve_by
+from sojourn.engine.protocol.method import METHOD_CODES
 from tests.engine.markov.transient_chains import ask, assert_covers, assert_right, chain, exact
 
 

@@ -8,13 +8,13 @@ from scipy import special
 
 from sojourn.engine.markov.laplace import method as laplace
 from sojourn.engine.markov.linear import Linear
-from sojourn.engine.markov.pace import ChangeOfPace
 from sojourn.engine.markov.sericola.impulses import SericolaWithImpulses
 from sojourn.engine.markov.sericola.method import Sericola
 from sojourn.engine.markov.squaring.method import Squaring
+from sojourn.engine.markov.time_change import TimeChange
 from sojourn.engine.markov.uniformization.method import Uniformization
-from sojourn.engine.quantile import WithQuantiles
-from sojourn.engine.question import Quantity
+from sojourn.engine.protocol.quantile import WithQuantiles
+from sojourn.engine.protocol.question import Quantity
 from tests.engine.markov.reward_laws import distribution, downtime_beyond, random_case
 from tests.engine.markov.transient_chains import chain
 
@@ -127,4 +127,4 @@ def test_a_total_with_impulses_and_mass_at_infinity():
 
 def test_a_stiff_total():
     process = chain(3, [(0, 1, 1e3), (1, 0, 1e3), (1, 2, 1e-8)])
-    assert_agrees(process, total(process, "cdf", [1, 0, 0], [1e6, 3e8]), ChangeOfPace(Squaring()))
+    assert_agrees(process, total(process, "cdf", [1, 0, 0], [1e6, 3e8]), TimeChange(Squaring()))

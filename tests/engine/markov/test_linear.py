@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.engine.language.measure import Accuracy, Statistic
+from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.linear import Linear
-from sojourn.engine.question import Quantity
+from sojourn.engine.protocol.question import Quantity
 from tests.engine.markov import exact_chains as exact
 from tests.engine.markov.exact_chains import Chain, birth_death, covers, random_chain, rational
 

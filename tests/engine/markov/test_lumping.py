@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.engine.markov import partition
 from sojourn.engine.markov.lumping import Lumped
-from sojourn.engine.markov.partition import representatives
 from sojourn.engine.markov.uniformization.method import Uniformization
-from sojourn.engine.statespace.structure import digraph
+from sojourn.engine.process.structure import digraph
+from sojourn.engine.transforms import partition
+from sojourn.engine.transforms.partition import representatives
 from tests.engine.markov.transient_chains import ask, assert_right, chain, exact
 
 PARTS = 8
@@ -72,7 +72,7 @@ def test_symmetry_is_used_at_the_points_that_have_it():
     process, repairs = components(np.array([2.0, 3.0, 2.0]))
     question = ask(process, "variance", BROKEN > 2, [3], impulse=repairs)
     inner = Watched()
-    (answer,) = Lumped(inner, inner, premium=0).solve(process, [question])
+    (answer,) = Lumped(inner, inner, min_speedup=0).solve(process, [question])
     assert inner.sizes == [PARTS + 1, 2 * PARTS]
 
     edges = [(i, i + 1, 0.5 * (PARTS - i)) for i in range(PARTS)]

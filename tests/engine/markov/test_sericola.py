@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from sojourn.engine.deadline import TimeLimitError, time_limit
+from sojourn.engine.base.deadline import TimeLimitError, time_limit
 from sojourn.engine.markov.counts import ImpulseCounts
 from sojourn.engine.markov.sericola import merged, table
 from sojourn.engine.markov.sericola.impulses import SericolaWithImpulses

@@ -5,9 +5,9 @@ from math import comb
 import flint
 import numpy as np
 
-from sojourn.engine.language.measure import Accuracy, Statistic
-from sojourn.engine.question import Quantity, Question
-from sojourn.engine.statespace.process import EventInfo, Graph, Process, Timing
+from sojourn.engine.base.terms import Accuracy, Statistic, Timing
+from sojourn.engine.process.process import EventInfo, Graph, Process
+from sojourn.engine.protocol.question import Quantity, Question
 
 
 def chain(states, edges, initial=None, immediate=()):

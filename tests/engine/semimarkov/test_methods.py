@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.engine.language.measure import Accuracy
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.semimarkov.methods import SEMIMARKOV_METHODS
 from tests.engine.building import explored, swept
 from tests.engine.semimarkov.known_answers import FAMILIES, alternating

@@ -9,7 +9,8 @@ import pytest
 import sojourn
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.laws import constant_law
-from sojourn.engine.simulation import machine, rounds
+from sojourn.engine.simulation import rounds
+from sojourn.engine.simulation import sampler as sampler
 from tests.engine.building import problem_of, swept
 
 SIMULATED = {"method": "simulation", "accuracy": {"rtol": 0.02, "atol": 0.002}}
@@ -123,14 +124,14 @@ def test_restart_and_carried_clocks():
 
 def test_the_long_run_waits_for_a_slow_fall_into_one_of_two_classes():
     model = {
-        "state": {"tick": {"initial": False}, "fate": {"max": 2, "initial": 0}},
+        "state": {"tick": {"initial": False}, "ending": {"max": 2, "initial": 0}},
         "events": {
             "tock": {"rate": 1, "then": {"tick": "not tick"}},
-            "win": {"when": "fate == 0", "rate": 0.003, "then": {"fate": 1}},
-            "lose": {"when": "fate == 0", "rate": 0.001, "then": {"fate": 2}},
+            "win": {"when": "ending == 0", "rate": 0.003, "then": {"ending": 1}},
+            "lose": {"when": "ending == 0", "rate": 0.001, "then": {"ending": 2}},
         },
     }
-    measure = {"of": "steady_reward", "reward": "fate == 1", "method": "simulation"}
+    measure = {"of": "steady_reward", "reward": "ending == 1", "method": "simulation"}
     assert agrees(sojourn.solve(model, measure | {"accuracy": {"atol": 0.03}}), 0.75)
 
 
@@ -156,11 +157,11 @@ def test_an_event_never_seen_has_an_error_that_covers_it():
     ],
 )
 def test_a_loss_never_seen_is_covered_whatever_its_unit(measure, truth):
-    fates = [{"probability": p, "then": {"s": s}} for p, s in ((1e-6, 1), (1 - 1e-6, 2))]
+    absorption = [{"probability": p, "then": {"s": s}} for p, s in ((1e-6, 1), (1 - 1e-6, 2))]
     model = {
         "state": {"s": {"max": 2, "initial": 0}},
         "events": {
-            "try": {"when": "s == 0", "delay": "uniform(0, 1)", "branches": fates},
+            "try": {"when": "s == 0", "delay": "uniform(0, 1)", "branches": absorption},
             "pay": {"when": "s == 1", "delay": "deterministic(1000)", "then": {"s": 2}},
         },
         "rewards": {"loss": {"impulse": {"pay": 1e6}}},
@@ -174,7 +175,7 @@ def test_a_loss_never_seen_is_covered_whatever_its_unit(measure, truth):
     ("reward", "span"),
     [("done", 1), ("1e6 * done / 2", 5e5), ("min(x, 7) if done and x >= 0 else -1", 8)],
 )
-def test_the_range_of_a_model_too_large_to_chart_comes_from_its_declaration(reward, span):
+def test_the_range_of_a_model_too_large_to_expand_comes_from_its_declaration(reward, span):
     model = once("weibull(2, 1e5)")
     model["state"]["x"] = {"max": 10**9, "initial": 0}
     model["events"]["count"] = {"rate": 1, "then": {"x": "x + 1"}}
@@ -184,8 +185,8 @@ def test_the_range_of_a_model_too_large_to_chart_comes_from_its_declaration(rewa
 
 
 def test_an_endless_loss_is_not_finite():
-    fates = {f"to{s}": {"when": "s == 0", "rate": s, "then": {"s": s}} for s in (1, 2, 3)}
-    model = {"state": {"s": {"max": 3, "initial": 0}}, "events": fates}
+    absorption = {f"to{s}": {"when": "s == 0", "rate": s, "then": {"s": s}} for s in (1, 2, 3)}
+    model = {"state": {"s": {"max": 3, "initial": 0}}, "events": absorption}
     measure = {"of": "total_reward", "reward": "(s == 1) - (s == 2)", "stat": "cdf"}
     found = sojourn.solve(model, measure | {"level": [-math.inf, 1, math.inf]} | SIMULATED)
     assert agrees(found, [1 / 3, 5 / 6, 1 / 2])
@@ -224,7 +225,7 @@ def test_numbers_depend_on_neither_the_workers_nor_the_memory_of_states(monkeypa
     monkeypatch.setattr(rounds, "_BLOCK_EVENTS", 20_000)
     monkeypatch.setattr(rounds, "_EVENTS_WORTH_SENDING", 0)
     alone = problem_of(WALK, {"m": measure}).solve({}, 1)["m"]
-    monkeypatch.setattr(machine, "_ATLAS_NODES", 16)
+    monkeypatch.setattr(sampler, "_ATLAS_NODES", 16)
     with ThreadPoolExecutor(3) as executor:
         spread = problem_of(WALK, {"m": measure}).solve({}, 1, executor=executor)["m"]
     assert (alone.values, alone.errors) == (spread.values, spread.errors)

@@ -9,8 +9,8 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from sojourn.engine.errors import InputError
-from sojourn.sweeps.execution.cluster_settings import cluster_settings
+from sojourn.engine.base.errors import InputError
+from sojourn.sweeps.experiment.cluster_settings import cluster_settings
 from tests.sweeps.running import (
     SOJOURN,
     assert_right,

@@ -10,7 +10,7 @@ import xarray as xr
 from distributed import Client, Security
 
 import sojourn
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from tests.sweeps import running
 from tests.sweeps.running import assert_right, coded, plain, repairable, scheduler, worker
 

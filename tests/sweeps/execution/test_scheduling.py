@@ -10,15 +10,15 @@ from sojourn.storage import blocks
 from sojourn.storage.folder import open_folder
 from sojourn.storage.store import Store
 from sojourn.sweeps.execution.backlog import Backlog
+from sojourn.sweeps.execution.cost_survey import CostModel, take_survey
 from sojourn.sweeps.execution.driver import drive
 from sojourn.sweeps.execution.inventory import take_inventory
-from sojourn.sweeps.execution.pace import Pace
 from sojourn.sweeps.execution.pool import Ended, InProcess
-from sojourn.sweeps.execution.survey import CostModel, take_survey
 from sojourn.sweeps.execution.tasks import Solve, Solved
+from sojourn.sweeps.execution.throughput import Throughput
 from sojourn.sweeps.experiment import load_experiment
-from sojourn.sweeps.plan import make_plan
-from sojourn.sweeps.store_layout import block_grid, store_layout
+from sojourn.sweeps.planning.plan import make_plan
+from sojourn.sweeps.planning.store_layout import block_grid, store_layout
 
 QUEUE = {
     "model": {
@@ -105,7 +105,7 @@ def test_workers_stay_busy_when_costs_differ_a_thousandfold(tmp_path, forecast):
     costs = CostModel.fit({"mu": np.array([1.0, 1000.0])}, np.array(forecast))
     plan, backlog, _ = planned(tmp_path, {"grid": {"mu": "geomspace(1, 1000, 10000)"}}, costs)
     pool = Timetable(16)
-    solved = np.concatenate([batch.flat for batch, _ in drive(plan, backlog, pool, Pace())])
+    solved = np.concatenate([batch.flat for batch, _ in drive(plan, backlog, pool, Throughput())])
     assert sorted(solved) == list(range(10000)) and backlog.points == 0
     assert pool.busy / (pool.now * pool.slots) > 0.97
     assert pool.busy / pool.tasks > 0.4

@@ -8,10 +8,10 @@ import pytest
 from hydra.core.global_hydra import GlobalHydra
 from omegaconf import OmegaConf
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.sweeps.experiment import experiment_from_resolved, load_experiment
 from sojourn.sweeps.experiment.yaml_text import parse_yaml
-from sojourn.sweeps.plan import make_plan
+from sojourn.sweeps.planning.plan import make_plan
 from tests.sweeps.pump import MEASURES, MODEL, PUMP, write
 
 

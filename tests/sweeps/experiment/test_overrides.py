@@ -1,7 +1,7 @@
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.sweeps.experiment import load_experiment
 from sojourn.sweeps.experiment.overrides import parse_override
 from tests.sweeps.pump import PUMP, write

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.sweeps.experiment.yaml_text import parse_yaml
 
 

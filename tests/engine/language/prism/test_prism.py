@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 
-from sojourn.engine.errors import InputError
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.prism.scaffold import experiment_text
 from tests.engine.building import problem_of

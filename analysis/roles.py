@@ -1,0 +1,81 @@
+"""What the variables and dimensions of a dataset are, also after selections and derivations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.terms import Accuracy
+from sojourn.engine.language.values import constant_number
+from sojourn.storage.layout import STATUS
+from sojourn.storage.reading import experiment_of
+from sojourn.storage.status import Status
+
+SAMPLE = "sample"
+
+
+def measure_names(dataset: xr.Dataset) -> list[str]:
+    """The variables that have an error beside them, in the order of the experiment."""
+    names = dict.fromkeys([*experiment(dataset).get("measures", ()), *map(str, dataset.data_vars)])
+    return [name for name in names if name in dataset and f"{name}_error" in dataset]
+
+
+def require_measure(dataset: xr.Dataset, name: str) -> None:
+    if name not in (known := measure_names(dataset)):
+        raise InputError("", f"there is no measure '{name}'", suggest(name, known))
+
+
+def variables_of(dataset: xr.Dataset, measures: list[str]) -> xr.Dataset:
+    """Those measures with their errors and methods, and the status, which defaults to done."""
+    names = [name + end for name in measures for end in ("", "_error", "_method")]
+    if STATUS not in dataset:
+        dataset = dataset.assign({STATUS: np.int8(Status.DONE)})
+    return dataset[[name for name in (*names, STATUS) if name in dataset]]
+
+
+def measure_key(dataset: xr.Dataset, coordinate: str) -> str:
+    """time, work, order, level, probability or a state variable; empty for the sweep's."""
+    return dataset[coordinate].attrs.get("measure_key", "")
+
+
+def sweep_dims(dataset: xr.Dataset) -> list[str]:
+    ordered = (dim for variable in dataset.data_vars.values() for dim in variable.dims)
+    return [dim for dim in map(str, dict.fromkeys(ordered)) if not measure_key(dataset, dim)]
+
+
+def own_dims(dataset: xr.Dataset, measure: str) -> list[str]:
+    return [dim for dim in map(str, dataset[measure].dims) if measure_key(dataset, dim)]
+
+
+def coordinates_along(dataset: xr.Dataset, dim: str) -> list[str]:
+    """The parameters that move along a dimension, or else the dimension itself."""
+    names = [str(name) for name, each in dataset.coords.items() if each.dims == (dim,)]
+    return [name for name in names if name != dim] or [dim]
+
+
+def selected(dataset: xr.Dataset) -> dict[str, Any]:
+    """The coordinates that a selection has fixed."""
+    return {str(name): each.item() for name, each in dataset.coords.items() if not each.dims}
+
+
+def experiment(dataset: xr.Dataset) -> Mapping[str, Any]:
+    return experiment_of(dataset) if "experiment" in dataset.attrs else {}
+
+
+def definition(dataset: xr.Dataset, measure: str) -> Mapping[str, Any]:
+    """The measure as the experiment spells it; empty for a derived one."""
+    return experiment(dataset).get("measures", {}).get(measure, {})
+
+
+def accuracy_of(dataset: xr.Dataset, measure: str) -> Accuracy:
+    shared, own = experiment(dataset).get("accuracy"), definition(dataset, measure).get("accuracy")
+    asked = {**(shared or {}), **(own or {})}
+    return Accuracy(**{key: constant_number(value, key) for key, value in asked.items()})
+
+
+def method_kinds(methods: xr.DataArray) -> dict[str, str]:
+    """Each method, in the order of its flags, with what its error means."""
+    names, kinds = (methods.attrs[key].split() for key in ("flag_meanings", "error_kinds"))
+    return dict(zip(names, kinds, strict=True))

@@ -1,0 +1,1 @@
+"""Types, errors, deadlines and compiling: what every other layer needs."""

@@ -1,0 +1,137 @@
+"""What every distribution offers."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Complexes, Floats
+
+if TYPE_CHECKING:
+    from sojourn.engine.distributions.panels import Panels
+
+MAX_PHASES = 2000
+"""A longer phase-type form is not offered, because its matrix is dense."""
+
+_LANDMARK_PROBABILITIES = np.array([1e-15, 1e-3, 0.5, 0.999, 1 - 1e-15])
+
+
+@dataclass(frozen=True)
+class PhaseType:
+    """The time to leave an acyclic chain of phases. Rates are kept apart so nothing subtracts."""
+
+    initial: Floats
+    """[phase]; with `at_zero` it sums to 1."""
+    between: Floats
+    """[phase, phase] rates, strictly upper triangular."""
+    exit: Floats
+    """[phase] rates of finishing."""
+    at_zero: float = 0.0
+
+
+class Distribution(ABC):
+    """The law of a non-negative random variable. Instances are immutable and hashable.
+
+    Functions of x take any array, negative and infinite entries included, and keep its shape.
+    `str` gives the law as a model would spell it.
+    """
+
+    @abstractmethod
+    def moment(self, order: int) -> float:
+        """E[X^order], which may be infinite."""
+
+    @abstractmethod
+    def variance(self) -> float:
+        """Computed without subtracting the squared mean."""
+
+    @abstractmethod
+    def cdf(self, x: Floats) -> Floats:
+        """P[X <= x], atoms included."""
+
+    @abstractmethod
+    def tail(self, x: Floats) -> Floats:
+        """P[X > x], computed directly so that small values keep their digits."""
+
+    @abstractmethod
+    def density(self, x: Floats) -> Floats:
+        """The density of the continuous part."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "Distribution":
+        """The law of factor * X, for a positive factor."""
+
+    def quantile(self, probability: Floats) -> Floats:
+        """The least x with P[X <= x] >= probability; at 0 and 1, the ends of the support."""
+        wanted = np.asarray(probability, float)
+        upper = wanted > 0.5
+        # Non-negative doubles are ordered as their bits, so 63 halvings find the exact one.
+        low, high = (np.full(wanted.shape, end).view(np.int64) for end in self.support())
+        for _ in range(63):
+            middle = low + (high - low) // 2
+            x = np.asarray(middle).view(np.float64)
+            reached = np.where(upper, self.tail(x) <= 1 - wanted, self.cdf(x) >= wanted)
+            low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+            low = np.minimum(low, high)
+        return np.where(wanted >= 1, self.support()[1], high.view(np.float64))
+
+    def transforms(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        """E[exp(-s X)] and 1 minus it, each with its own digits, for Re s >= 0."""
+        return self.panels.transforms(s)
+
+    def transform(self, s: Complexes) -> Complexes:
+        return self.transforms(s)[0]
+
+    def transform_complement(self, s: Complexes) -> Complexes:
+        """s times the transform of the tail."""
+        return self.transforms(s)[1]
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value."""
+        return 0.0, math.inf
+
+    def atoms(self) -> tuple[tuple[float, float], ...]:
+        """(value, probability) of each atom, ascending."""
+        return ()
+
+    def continuous_mass(self) -> float:
+        """The probability outside the atoms; exactly 0 when there is no density."""
+        return 1.0
+
+    def breakpoints(self) -> tuple[float, ...]:
+        """The positive points where the cdf is not smooth, atoms included, ascending."""
+        return ()
+
+    def tail_index(self) -> float:
+        """The tail falls as x to minus this power: moments of this order and above are infinite."""
+        return math.inf
+
+    def origin_power(self) -> float:
+        """Near 0 the continuous part's cdf grows as x to this power; below 1 the density is
+        unbounded. Infinite where it is flatter than every power."""
+        return math.inf
+
+    def landmarks(self) -> Floats:
+        """Points that span the continuous part, such that no peak hides between two of them."""
+        marks = self.quantile(_LANDMARK_PROBABILITIES)
+        reach = np.array([2.0, 4.0])
+        before = marks[2] - reach * (marks[2] - marks[0])
+        beyond = marks[2] + reach * (marks[-1] - marks[2])
+        return np.clip(np.concatenate([before, marks[1:], beyond]), *self.support())
+
+    def phase_type(self) -> PhaseType | None:
+        """The exact phase-type form, where there is one."""
+        return None
+
+    @cached_property
+    def panels(self) -> "Panels":
+        """The continuous part as a piecewise polynomial, to about 14 digits."""
+        from sojourn.engine.distributions.tabulation import tabulate_law
+
+        return tabulate_law(self)
+
+
+def spelled(family: str, *arguments: object) -> str:
+    return f"{family}({', '.join(map(str, arguments))})"

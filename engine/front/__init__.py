@@ -1,0 +1,1 @@
+"""From a batch of points and measures to their outcomes."""

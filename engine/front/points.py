@@ -1,0 +1,35 @@
+"""Splitting a batch by the swept values that are written into the model, such as distributions."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.grouping import equal_columns
+from sojourn.engine.language.bytecode import Numbers
+from sojourn.engine.process.outcome import Points
+
+Chosen = tuple[tuple[str, object], ...]
+
+
+def by_choice(
+    points: Points, count: int, written_in: Collection[str]
+) -> Iterator[tuple[Chosen, Numbers, Ints]]:
+    """The chosen values, the remaining numbers, and the positions of each group."""
+    columns = {name: np.asarray(column) for name, column in points.items()}
+    named = {
+        name: column.tolist()
+        for name, column in columns.items()
+        if name in written_in or column.dtype.kind not in "biuf"
+    }
+    codes = np.zeros((len(named), count), np.int64)
+    for row, values in zip(codes, named.values(), strict=True):
+        seen: dict[object, int] = {}
+        row[:] = [seen.setdefault(value, len(seen)) for value in values]
+    for group in equal_columns(codes, count):
+        numbers = {
+            name: np.asarray(column if len(group) == count else column[group], np.float64)
+            for name, column in columns.items()
+            if name not in named
+        }
+        yield tuple((name, values[group[0]]) for name, values in named.items()), numbers, group

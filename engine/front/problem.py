@@ -1,0 +1,296 @@
+"""The engine's front: a model and its measures, solved for batches of points."""
+
+import copy
+import math
+from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.blas import one_blas_thread
+from sojourn.engine.base.deadline import TimeLimitError, time_limit
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.terms import Accuracy
+from sojourn.engine.front.describing import describe, explored_point
+from sojourn.engine.front.instance import Instance, SolveContext
+from sojourn.engine.front.measure_result import MeasureResult
+from sojourn.engine.front.points import Chosen, by_choice
+from sojourn.engine.language.bytecode import Numbers, evaluate
+from sojourn.engine.language.expression import parameters_in
+from sojourn.engine.language.files import Files
+from sojourn.engine.language.forms import Form
+from sojourn.engine.language.measure import Measure
+from sojourn.engine.language.measure_form import (
+    ACCURACY_SHAPE,
+    MEASURE_SHAPE,
+    read_accuracy,
+    read_measure,
+)
+from sojourn.engine.language.shape import Field, Named, Record, Scalar
+from sojourn.engine.language.values import constant_number
+from sojourn.engine.process.outcome import Axis, Description, Limits, Outcome, Points
+from sojourn.engine.process.process import Process
+from sojourn.engine.statespace.cache import SpaceCache, numbers_at
+from sojourn.engine.statespace.state_axis import StateAxis
+
+_LIMIT = Scalar("a number", ("number", "string", "null"))
+LIMITS_SHAPE = Record(
+    {
+        "states": Field(_LIMIT, "The most states of one point. Default 20,000,000."),
+        "seconds": Field(_LIMIT, "The most time for one point; past it the point fails."),
+        "paths": Field(_LIMIT, "The most paths of one simulated point. Default 1,000,000."),
+    }
+)
+_KEPT_INSTANCES = 64
+_PARTS_AFTER_TIMEOUT = 8
+
+
+class Problem:
+    """`spec` has the keys model, measures, accuracy, limits and seed of an experiment.
+
+    `example` is one point of the sweep, needed where a swept parameter has no usable default.
+    """
+
+    def __init__(
+        self,
+        spec: Mapping[str, Any],
+        files: Files,
+        swept: Sequence[str],
+        example: Points | None = None,
+    ) -> None:
+        Named(MEASURE_SHAPE).check(spec.get("measures"), "measures")
+        if not spec["measures"]:
+            raise InputError("measures", "there are none", "Add one, as in up: {of: ..., ...}.")
+        ACCURACY_SHAPE.check(spec.get("accuracy", {}), "accuracy")
+        self._spec, self._swept, self._example = spec, tuple(swept), example
+        self._form = Form(spec.get("model", {}), files, spec["measures"])
+        self._accuracy = read_accuracy(spec.get("accuracy", {}), "accuracy", Accuracy())
+        self.limits = _read_limits(spec.get("limits", {}))
+        self.parameters = tuple(self._form.defaults)
+        self._written_in = frozenset(swept if self._form.kind == "python" else ())
+        self._state_axes: dict[str, StateAxis] = {}
+        self._start()
+
+    def _start(self) -> None:
+        self._instances: dict[Chosen, Instance] = {}
+        self._spaces = SpaceCache(self.limits.states)
+        try:
+            self._typical = self._instance(())
+        except InputError:
+            if self._example is None:
+                raise
+            self._typical = self._instance(next(by_choice(self._example, 1, self._written_in))[0])
+        model = self._typical.model
+        self.measures: Mapping[str, Measure] = self._typical.measures
+        still_open = parameters_in(
+            model.scope.meaning(n, n) for n in self._swept if n in model.scope
+        )
+        self.structural = model.structural | (frozenset(self._swept) - still_open)
+        """The swept parameters that change the state space."""
+        horizons = frozenset().union(*(m.horizon_parameters for m in self.measures.values()))
+        self.folded = horizons - model.dynamic
+        """The swept parameters whose values can share one pass."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        rebuilt = ("_instances", "_spaces", "_typical", "measures")
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start()
+
+    def __copy__(self) -> "Problem":
+        twin = object.__new__(Problem)
+        vars(twin).update(vars(self), _state_axes=dict(self._state_axes))
+        return twin
+
+    def _instance(self, chosen: Chosen) -> Instance:
+        if chosen not in self._instances:
+            model = self._form.build(self._swept, dict(chosen))
+            measures = {
+                name: read_measure(spec, f"measures.{name}", model, self._accuracy)
+                for name, spec in self._spec["measures"].items()
+            }
+            if len(self._instances) >= (1 if self._written_in else _KEPT_INSTANCES):
+                del self._instances[next(iter(self._instances))]
+            self._instances[chosen] = Instance(model, measures)
+        return self._instances[chosen]
+
+    def _context(self, executor: Executor | None = None) -> SolveContext:
+        axes = {n: self._state_axis(n) for n, m in self.measures.items() if m.variable is not None}
+        return SolveContext(self._spaces, axes, self.limits, self._spec.get("seed") or 0, executor)
+
+    def _state_axis(self, name: str) -> StateAxis:
+        if name not in self._state_axes:
+            self._widen(name, self._typical, {})
+        return self._state_axes[name]
+
+    def _widen(self, name: str, instance: Instance, numbers: Numbers) -> None:
+        measure = instance.measures[name]
+        assert measure.variable is not None
+        variable = instance.model.variables[measure.variable]
+        axis = self._state_axes.get(name, StateAxis(variable.name))
+        self._state_axes[name] = axis.widened(variable, numbers, measure.key)
+
+    def covering(self, points: Points, count: int) -> "Problem":
+        """The problem with each state distribution wide enough for these points too."""
+        wider = copy.copy(self)
+        for chosen, numbers, _ in by_choice(points, count, self._written_in):
+            try:
+                instance = self._instance(chosen)
+            except InputError:
+                continue  # these points fail when they are solved
+            for name, measure in self.measures.items():
+                if measure.variable is not None:
+                    wider._widen(name, instance, numbers)
+        return wider
+
+    def axes(self, name: str) -> tuple[Axis, ...]:
+        measure = self.measures[name]
+        settings = (measure.times, measure.arguments)
+        listed = tuple(Axis(s.key, s.listed) for s in settings if s is not None and s.listed)
+        return listed if measure.variable is None else (*listed, self._state_axis(name).axis())
+
+    def _measure_result(self, name: str, count: int) -> MeasureResult:
+        measure = self.measures[name]
+        shape = [len(s.listed) for s in (measure.times, measure.arguments) if s and s.listed]
+        states = [] if measure.variable is None else [len(self._state_axis(name))]
+        return MeasureResult(count, (*shape, *states))
+
+    def check_value(self, name: str, value: object, key: str) -> None:
+        """Refuse a swept value that is no expression, distribution or named value at all."""
+        try:
+            self._form.check_value(self._swept, name, value, self._typical.model)
+        except InputError as fault:
+            raise InputError(key, f"'{value}': {fault.problem}", fault.remedy, fault.file) from None
+
+    def evaluate(self, text: object, key: str, points: Points, count: int) -> Floats:
+        """[point] an expression of the parameters."""
+        result = np.empty(count)
+        for chosen, numbers, group in by_choice(points, count, ()):
+            scope = self._form.parameter_scope(self._swept, dict(chosen), self._typical.model)
+            result[group] = evaluate([scope.constant(text, key)], numbers)[0]
+        if np.isnan(result).any():
+            raise InputError(key, "it is undefined at some point", "Look for a division by zero.")
+        return result
+
+    def _one_point(self, points: Points) -> tuple[Instance, Numbers]:
+        chosen, numbers, _ = next(by_choice(points, 1, self._written_in))
+        return self._instance(chosen), numbers
+
+    def describe(self, points: Points) -> Description:
+        with np.errstate(all="ignore"):
+            return describe(*self._one_point(points), self._context())
+
+    def process(self, points: Points) -> Process:
+        """The explored model at one point."""
+        return explored_point(*self._one_point(points), self._context()).process
+
+    def state_values(self, text: object, key: str, points: Points) -> Floats:
+        """[state of `process`] an expression of the state."""
+        instance, numbers = self._one_point(points)
+        space = explored_point(instance, numbers, self._context()).space
+        return space.values(instance.model.scope.number(text, key), numbers)[:, 0]
+
+    def solve(
+        self,
+        points: Points,
+        count: int,
+        measures: Collection[str] | None = None,
+        executor: Executor | None = None,
+    ) -> dict[str, Outcome]:
+        """A point's fault is recorded in its outcome, never raised."""
+        names = self.measures if measures is None else measures
+        results = {name: self._measure_result(name, count) for name in names}
+        context = self._context(executor)
+        for chosen, numbers, group in by_choice(points, count, self._written_in) if count else ():
+            whole = len(group) == count
+            own = (
+                results
+                if whole
+                else {name: self._measure_result(name, len(group)) for name in results}
+            )
+            try:
+                with np.errstate(all="ignore"), one_blas_thread():
+                    self._solve_in_time(self._instance(chosen), numbers, len(group), own, context)
+            except InputError as fault:
+                for measure_result in own.values():
+                    measure_result.faults.add(np.isnan(measure_result.values).any(axis=1), fault)
+            if not whole:
+                for name, measure_result in own.items():
+                    results[name].absorb(measure_result, group)
+        return {name: measure_result.outcome() for name, measure_result in results.items()}
+
+    def _solve_in_time(
+        self,
+        instance: Instance,
+        numbers: Numbers,
+        count: int,
+        results: dict[str, MeasureResult],
+        context: SolveContext,
+    ) -> None:
+        """Points that finish within the limit together are each within it; others go apart."""
+        seconds = self.limits.seconds
+        if seconds is None:
+            instance.solve(numbers, count, results, context)
+        elif count == 1:
+            _solve_one_in_time(instance, numbers, results, context, seconds)
+        else:
+            attempt = {name: self._measure_result(name, count) for name in results}
+            try:
+                with time_limit(seconds):
+                    instance.solve(numbers, count, attempt, context)
+            except TimeLimitError:
+                for part in np.array_split(np.arange(count), min(count, _PARTS_AFTER_TIMEOUT)):
+                    own = {name: self._measure_result(name, len(part)) for name in results}
+                    self._solve_in_time(
+                        instance, numbers_at(numbers, part), len(part), own, context
+                    )
+                    for name, measure_result in own.items():
+                        results[name].absorb(measure_result, part)
+            else:
+                for name, measure_result in attempt.items():
+                    results[name].absorb(measure_result, np.arange(count))
+
+
+def _solve_one_in_time(
+    instance: Instance,
+    numbers: Numbers,
+    results: dict[str, MeasureResult],
+    context: SolveContext,
+    seconds: float,
+) -> None:
+    """The quickest measures go first, so that a slow one does not cost the others."""
+    waiting = list(results)
+    try:
+        with time_limit(seconds):
+            if len(waiting) > 1:
+                forecasts = describe(instance, numbers, context).forecasts
+                waiting.sort(key=lambda name: forecasts[name].seconds)
+            while waiting:
+                instance.solve(numbers, 1, {waiting[0]: results[waiting[0]]}, context)
+                del waiting[0]
+    except TimeLimitError:
+        fault = InputError(
+            "limits.seconds",
+            f"the point took more than {seconds:g} s",
+            "Raise limits.seconds, or ask for less accuracy.",
+        )
+        for name in waiting:
+            results[name].faults.add(np.ones(1, np.bool_), fault)
+
+
+def _read_limits(spec: Mapping[str, Any]) -> Limits:
+    LIMITS_SHAPE.check(spec, "limits")
+    limits = Limits()
+    for name, source in spec.items():
+        if source is not None:
+            value = constant_number(source, f"limits.{name}")
+            if not (value > 0 if name == "seconds" else 1 <= value < math.inf):
+                raise InputError(f"limits.{name}", f"it is {value:g}", "Give a positive number.")
+            given: dict[str, Any] = {name: value if name == "seconds" else int(value)}
+            limits = replace(limits, **given)
+    return limits

@@ -1,0 +1,56 @@
+"""A short try at uniformization, ahead of the methods that long horizons are left to.
+
+Whether a chain settles early cannot be foreseen, so uniformization's cost is that of every step.
+Yet it often settles within a few thousand, with a proof, in far less time than its rivals take.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.markov.timed import orders
+from sojourn.engine.markov.uniformization.method import Uniformization
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.auto import least_cost, rank
+from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.question import Answer, Question
+
+_FEW_STATES = 64
+_LEAST_RIVAL_SECONDS = 0.02
+_SHARE_OF_RIVAL = 0.25
+
+
+@dataclass(frozen=True)
+class EarlyStoppingTrial:
+    """Ranks just ahead of the best of `rivals`, and gives up after a share of that one's time."""
+
+    rivals: tuple[Method, ...]
+    name = "uniformization"
+
+    def objections(self, process: Process, question: Question) -> list[str]:
+        return Uniformization().objections(process, question)
+
+    def cost(self, process: Process, question: Question) -> Floats:
+        if process.graph.states <= _FEW_STATES or max(orders(question)) > 1:
+            return np.full(process.points, np.inf)
+        rival = rank(self.rivals, process, question).scores.min(axis=0, initial=np.inf)
+        worthwhile = (rival > _LEAST_RIVAL_SECONDS) & (
+            rival < Uniformization().cost(process, question)
+        )
+        return np.where(worthwhile, 0.99 * rival, np.inf)
+
+    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
+        return [self._solve(process, question) for question in questions]
+
+    def _solve(self, process: Process, question: Question) -> Answer:
+        parts = []
+        for point, seconds in enumerate(least_cost(self.rivals, process, question)):
+            alone = np.array([point])
+            chain, asked = process.select(alone), question.select(alone)
+            parts += Uniformization().solve(chain, [asked], _SHARE_OF_RIVAL * seconds)
+        values = np.concatenate([part.values for part in parts], axis=-1)
+        errors = np.concatenate([part.errors for part in parts], axis=-1)
+        answer = answered_by(self.name, values, errors)
+        return replace(answer, failure=max(part.failure for part in parts))

@@ -1,0 +1,80 @@
+"""Poisson probabilities with proven errors, for kernels and for Python.
+
+Weights grow outward from the mode by w(k + 1) = w(k) mean / (k + 1) and are normalised by their
+sum, as in Fox and Glynn (1988), so none underflows. Away from the mode the ratios only fall, so a
+geometric series bounds what is cut off.
+"""
+
+import math
+
+import numpy as np
+
+from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.compiled import kernel
+
+LEAST_NEGLECT = 1e-290
+"""A smaller `neglect` is raised to this, which keeps every weight a normal double."""
+
+
+@kernel
+def poisson_weights(mean: float, neglect: float) -> tuple[int, Floats, float]:
+    """(first, weights, error), with weights[i] = P[N = first + i] (1 + d) and |d| <= error.
+
+    The mass left out on each side is at most min(neglect, 2^-60). All of this holds for any true
+    mean within two roundings of `mean`. There are O(sqrt(mean log(1 / neglect))) weights.
+    """
+    cut = 0.5 * min(max(neglect, LEAST_NEGLECT), 2.0**-60)
+    mode = int(mean)
+    last, weight = mode, 1.0
+    while True:
+        weight *= mean / (last + 1)
+        if weight <= cut * (1.0 - mean / (last + 2)):
+            break
+        last += 1
+    first, weight = mode, 1.0
+    while first > 0:
+        weight *= first / mean
+        if weight <= cut * (1.0 - (first - 1) / mean):
+            break
+        first -= 1
+
+    weights = np.empty(last - first + 1)
+    weights[mode - first] = 1.0
+    for k in range(mode, last):
+        weights[k + 1 - first] = weights[k - first] * (mean / (k + 1))
+    for k in range(mode, first, -1):
+        weights[k - 1 - first] = weights[k - first] * (k / mean)
+    total = 0.0
+    for weight in weights:
+        total += weight
+    for i in range(len(weights)):
+        weights[i] /= total
+    # Each step from the mode rounds twice and inherits two roundings of the mean, in the weight
+    # and again in the sum, which adds one rounding a term.
+    reach = max(last - mode, mode - first)
+    return first, weights, 1.01 * ROUNDOFF * (8 * reach + len(weights) + 1)
+
+
+@kernel
+def poisson_at_least(mean: float, count: float) -> float:
+    """An upper bound on P[N >= count] (Chernoff), never 0 unless the mean is."""
+    return _chernoff(mean, count) if count > mean else 1.0
+
+
+@kernel
+def poisson_at_most(mean: float, count: float) -> float:
+    """An upper bound on P[N <= count] (Chernoff), never 0 unless the count is negative."""
+    if count < 0.0:
+        return 0.0
+    return _chernoff(mean, count) if count < mean else 1.0
+
+
+@kernel
+def _chernoff(mean: float, count: float) -> float:
+    if mean == 0.0:
+        return 0.0
+    slope = math.log(mean) - math.log(count) if count > 0.0 else 0.0
+    logarithms = abs(math.log(mean)) + abs(math.log(max(count, 1e-300))) + 1.0
+    slack = 16 * ROUNDOFF * (mean + count * logarithms + 1.0)
+    exponent = count - mean + count * slope + slack
+    return max(math.exp(exponent), 1e-300) if exponent < 0.0 else 1.0

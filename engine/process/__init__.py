@@ -1,0 +1,1 @@
+"""The explored process, its structure and its class."""

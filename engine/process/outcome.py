@@ -1,0 +1,70 @@
+"""What the engine hands to the layers above it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+
+Points = Mapping[str, NDArray[Any]]
+"""Parameter name to its value at each point: numbers, booleans, or text (a distribution or an
+enumerated value) in an object array."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A dimension that a measure adds to those of the sweep."""
+
+    key: str
+    """time, work, order, level, probability, or the name of a state variable."""
+    values: tuple[Any, ...]
+    """Numbers ascending; a state variable's values in their declared order."""
+    of_states: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One measure at a batch of points. Arrays are [point, *axes]; unsolved cells hold NaN."""
+
+    values: Floats
+    errors: Floats
+    methods: Ints
+    """int8 positions in `engine.protocol.method.ERROR_KINDS`; 0 where nothing was solved."""
+    inexact: Bools
+    """[point] some cell missed its accuracy."""
+    failure: Ints
+    """[point] an index into `messages`, or -1."""
+    messages: tuple[str, ...]
+    """Each names the key and the remedy, but not the experiment's file."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """How one measure would be solved at one point."""
+
+    method: str
+    """Empty when the point would fail; `reason` is then the message."""
+    reason: str
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Description:
+    """One point, explored but not solved."""
+
+    states: int | None
+    """None when every measure is simulated, so that nothing is explored."""
+    transitions: int | None
+    process_class: str
+    class_reason: str
+    """The cycle or the clocks that keep it out of the simpler class."""
+    forecasts: Mapping[str, Forecast]
+
+
+@dataclass(frozen=True)
+class Limits:
+    states: int = 20_000_000
+    seconds: float | None = None
+    paths: int = 1_000_000

@@ -1,0 +1,81 @@
+"""Stopping a process where `until` or `avoid` first holds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Bools, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.process.process import Clocks, Graph, Process
+
+
+def stopped(process: Process, ends: Bools) -> tuple[Process, Ints, Ints]:
+    """Make the states in `ends` absorbing and drop what can then not be reached.
+
+    Also gives the old number of each state and of each kind that is left.
+    """
+    graph = process.graph
+    key = ("stopped", np.packbits(ends).tobytes())
+    smaller, states, kinds = graph.remember(key, lambda: _stopped_graph(graph, ends))
+    low = None if process.weight_low is None else process.weight_low[kinds]
+    return (
+        replace(process, graph=smaller, weight=process.weight[kinds], weight_low=low),
+        states,
+        kinds,
+    )
+
+
+def _stopped_graph(graph: Graph, ends: Bools) -> tuple[Graph, Ints, Ints]:
+    renumbered = np.full(graph.states, -1, np.int32)
+    states = _reach(graph.row_start, graph.target, graph.initial_states, ends, renumbered)
+    row_start, transitions = _kept_rows(graph.row_start, states, ends)
+    kind = graph.kind[transitions]
+    used = np.zeros(len(graph.kind_event), np.bool_)
+    used[kind] = True
+    clocks = graph.clocks
+    if clocks is not None:
+        start, entries = _kept_rows(clocks.start, states, ends)
+        clocks = Clocks(start, clocks.event[entries], clocks.law[entries]) if len(entries) else None
+    old_name = graph.state_name
+    smaller = Graph(
+        row_start,
+        renumbered[graph.target[transitions]],
+        (np.cumsum(used, dtype=np.int32) - 1)[kind],
+        graph.kind_event[used],
+        graph.events,
+        renumbered[graph.initial_states],
+        clocks,
+        lambda state: old_name(int(states[state])),
+    )
+    return smaller, states, np.flatnonzero(used)
+
+
+@kernel
+def _reach(row_start: Ints, target: Ints, initial: Ints, ends: Bools, renumbered: Ints) -> Ints:
+    queue = np.empty(len(ends), np.int32)
+    count = 0
+    for state in initial:
+        queue[count], renumbered[state] = state, count
+        count += 1
+    done = 0
+    while done < count:
+        state = queue[done]
+        done += 1
+        for at in range(row_start[state], row_start[state + (not ends[state])]):
+            if renumbered[target[at]] < 0:
+                queue[count], renumbered[target[at]] = target[at], count
+                count += 1
+    return queue[:count]
+
+
+@kernel
+def _kept_rows(start: Ints, states: Ints, ends: Bools) -> tuple[Ints, Ints]:
+    new_start = np.zeros(len(states) + 1, np.int64)
+    for at in range(len(states)):
+        state = states[at]
+        new_start[at + 1] = new_start[at] + (0 if ends[state] else start[state + 1] - start[state])
+    entries = np.empty(new_start[-1], np.int32)
+    for at in range(len(states)):
+        for offset in range(new_start[at + 1] - new_start[at]):
+            entries[new_start[at] + offset] = start[states[at]] + offset
+    return new_start, entries

@@ -1,0 +1,1 @@
+"""Questions, methods and answers; the choice among methods; quantiles."""

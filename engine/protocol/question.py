@@ -1,0 +1,102 @@
+"""A measure in numbers, for one process and batch of points, and the answer to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.distributions.base import Distribution
+
+
+class Quantity(Enum):
+    """What the eight quantities of a measure come down to."""
+
+    INSTANT = "the reward rate at a time"
+    STEADY = "the long-run reward per unit time"
+    ACCUMULATED = "the reward earned by a time"
+    TOTAL = "the reward earned until the process stops"
+    COMPLETION = "the time to earn an amount of work"
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The last axis of each table runs over the points, or has length 1 when they all agree.
+
+    The sign (negative, zero or positive) of each reward and impulse is the same at every point.
+    """
+
+    quantity: Quantity
+    statistic: Statistic
+    accuracy: Accuracy
+    reward: Floats
+    """[state, point or 1] finite reward rates."""
+    times: Floats
+    """[time, point] finite, non-negative, in any order; amounts of work for COMPLETION.
+
+    One row of zeros where the quantity has no time, or the work is random.
+    """
+    arguments: Floats
+    """[time, argument, point] orders (the same at all points), levels (maybe infinite) or
+    probabilities. It has the shape of the answer, so a mean or variance has one argument, unused.
+
+    A level is known to two ulps only, because it may be a product or a quotient.
+    """
+    impulse: Floats | None = None
+    """[kind, point or 1] earned by each transition; None when all are 0."""
+    groups: Ints | None = None
+    """[state]; for a state distribution, the argument under which each state counts."""
+    until: Bools | None = None
+    avoid: Bools | None = None
+    """[state], for TOTAL. Unless `after` is set, these states are already absorbing and earn
+    nothing, no state is in both, and every state is reachable."""
+    must_reach: bool = False
+    """For TOTAL: a path that never meets `until` has the value infinity (passage times)."""
+    given_finite: bool = False
+    after: Floats | None = None
+    """[point], for the cdf or tail of a passage time in a Markov chain: `until` is ignored before
+    this time, while `avoid` is not. Levels count from time 0."""
+    work: Callable[[int], Distribution] | None = None
+    """For COMPLETION with random work: its law at a point."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.arguments.shape
+
+    def select(self, points: Ints) -> "Question":
+        """The same question at some of its points."""
+
+        def shared_or_taken(table: Floats) -> Floats:
+            return table if table.shape[-1] == 1 else table.take(points, axis=-1)
+
+        work = self.work
+        return replace(
+            self,
+            reward=shared_or_taken(self.reward),
+            times=self.times.take(points, axis=-1),
+            arguments=self.arguments.take(points, axis=-1),
+            impulse=None if self.impulse is None else shared_or_taken(self.impulse),
+            after=None if self.after is None else self.after.take(points),
+            work=None if work is None else lambda point: work(int(points[point])),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Arrays of the question's shape. A cell that was not answered holds NaN."""
+
+    values: Floats
+    errors: Floats
+    """Absolute; 0 for an infinite value."""
+    methods: Ints
+    """int8 codes from `engine.protocol.method.METHOD_CODES`."""
+    failure: str = ""
+    """Why the cells that hold NaN were not answered."""
+
+    @staticmethod
+    def empty(shape: tuple[int, ...], failure: str = "") -> "Answer":
+        return Answer(
+            np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int8), failure
+        )

@@ -1,0 +1,105 @@
+"""One model, measure and point, made ready to walk: arrays only, so workers can take a share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.simulation import walk
+from sojourn.engine.simulation.reachability import Reachability, reachability
+from sojourn.engine.simulation.state_cache import (
+    AVOID,
+    UNTIL,
+    Rules,
+    StateCache,
+    empty_cache,
+    expand_all,
+)
+from sojourn.engine.simulation.walk import Goal, Walker
+
+_ATLAS_NODES = 1 << 16
+_EVENTS_PER_SLICE = 2_000_000
+
+
+class WalkError(Exception):
+    """A path could not go on. The packed state and the event say where."""
+
+    def __init__(self, status: int, state: Ints, event: int) -> None:
+        super().__init__(status, state, event)
+        self.status, self.state, self.event = status, state, event
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive paths."""
+
+    outcomes: Floats
+    """[path, mark, group or 1]"""
+    events: int
+    draws: int
+    unsettled: int
+    tail_index: float
+
+
+class Sampler:
+    def __init__(self, rules: Rules, goal: Goal, groups: int, seed: int) -> None:
+        self.rules, self.goal, self.groups, self.seed = rules, goal, groups, seed
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Sampler, (self.rules, self.goal, self.groups, self.seed)
+
+    def twin(self) -> "Sampler":
+        """With arrays of its own. Those from another process may be read-only."""
+
+        def own(fields: tuple[object, ...]) -> list[object]:
+            return [np.array(field) if isinstance(field, np.ndarray) else field for field in fields]
+
+        return Sampler(
+            Rules._make(own(self.rules)), Goal._make(own(self.goal)), self.groups, self.seed
+        )
+
+    @property
+    def reachability(self) -> Reachability:
+        return self._expanded[1]
+
+    @cached_property
+    def _expanded(self) -> tuple[StateCache, Reachability]:
+        goal = self.goal
+        cache = empty_cache(self.rules, goal.initial.shape[1], _ATLAS_NODES)
+        stops = 0
+        if goal.mode == walk.TOTAL or (goal.mode == walk.PASSAGE and goal.marks[0] == 0):
+            stops = UNTIL | AVOID
+        if expand_all(self.rules, cache, goal.initial, stops):
+            return cache, reachability(cache, goal.mode, stops)
+        return empty_cache(self.rules, goal.initial.shape[1], _ATLAS_NODES), Reachability()
+
+    def block(self, marks: Floats, first: int, count: int) -> Block:
+        events, goal = len(self.rules.events), self.goal._replace(marks=marks)
+        walker = Walker(
+            np.zeros(9, np.int64),
+            np.zeros(6),
+            np.zeros(5, np.uint64),
+            np.zeros((events, 3)),
+            np.full(events, -1, np.int64),
+            np.zeros(self.groups if goal.mode == walk.WINDOWS else 0),
+            np.zeros(len(self.rules.law_code), np.int32),
+        )
+        walker.counts[walk.NODE] = -1
+        cache = self._expanded[0]
+        rows = 1 if goal.mode >= walk.TOTAL else len(marks)
+        outcomes = np.empty((count, rows, max(len(walker.stays), 1)))
+        status = walk.PAUSED
+        while status == walk.PAUSED:
+            checkpoint()
+            status = walk.walk(
+                self.rules, cache, goal, walker, self.seed, first, outcomes, _EVENTS_PER_SLICE
+            )
+        counts = walker.counts.tolist()
+        if status != walk.DONE:
+            state = cache.states[counts[walk.NODE]].copy()
+            raise WalkError(status, state, counts[walk.LAST_EVENT])
+        tail_index = float(cache.heaviest[0])
+        events = counts[walk.STEP] - 2 * count
+        return Block(outcomes, events, int(walker.stream[4]), counts[walk.UNSETTLED], tail_index)

@@ -1,0 +1,1 @@
+"""From a model to an answer, by smaller questions to the methods."""

@@ -1,0 +1,84 @@
+"""Which methods are considered for a process, and saying why one was chosen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.engine.language.measure import Measure
+from sojourn.engine.markov.methods import MARKOV_METHODS
+from sojourn.engine.process.outcome import Forecast
+from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.auto import Ranking, rank
+from sojourn.engine.protocol.method import ERROR_KINDS, Method
+from sojourn.engine.protocol.question import Question
+
+_ERROR_WORDS = {
+    "bound": "its error is a proven bound",
+    "estimate": "its error is an estimate",
+    "confidence": "its error is a 99% confidence interval",
+}
+
+
+def _general_methods() -> tuple[Method, ...]:
+    # Imported late: a Markov sweep should not pay for them at start-up.
+    from sojourn.engine.clocks.methods import CLOCK_METHODS
+    from sojourn.engine.semimarkov.methods import SEMIMARKOV_METHODS
+
+    return (*SEMIMARKOV_METHODS, *CLOCK_METHODS)
+
+
+def ranking_for(measure: Measure, process: Process, question: Question) -> Ranking:
+    markov, forced = process.graph.clocks is None, measure.method
+    methods = MARKOV_METHODS if markov else _general_methods()
+    if forced == "auto":
+        return rank(methods, process, question)
+    methods = tuple(method for method in methods if method.name == forced)
+    if markov and not methods:  # a Markov chain is a semi-Markov process too
+        methods = tuple(method for method in _general_methods() if method.name == forced)
+    ranking = rank(methods, process, question)
+    if not methods:
+        reason = "it is no method of its own" if markov else "the process is not a Markov chain"
+        return replace(ranking, objections=((forced, (reason,)),))
+    return ranking
+
+
+def may_simulate(measure: Measure, process: Process, ranking: Ranking) -> bool:
+    """A Markov method that applies and fails has found the question itself at fault."""
+    return measure.method == "auto" and (process.graph.clocks is not None or not ranking.methods)
+
+
+def unanswered(measure: Measure, reasons: str) -> str:
+    if measure.method == "auto":
+        return f"{measure.key}: no method gives an answer ({reasons})."
+    return (
+        f"{measure.key}.method: '{measure.method}' cannot answer this ({reasons}). "
+        "Remove `method` to let one be chosen."
+    )
+
+
+def forecast(measure: Measure, process: Process, ranking: Ranking) -> Forecast:
+    """For a process at one point."""
+    order = [
+        at
+        for at in np.argsort(ranking.scores[:, 0], kind="stable")
+        if np.isfinite(ranking.scores[at, 0])
+    ]
+    if not order:
+        said = ranking.reasons()
+        said += [f"{method.name}: out of reach here" for method in ranking.methods]
+        reasons = "; ".join(dict.fromkeys(said))
+        if may_simulate(measure, process, ranking):
+            return simulation_forecast(f"nothing exact applies ({reasons})")
+        return Forecast("", unanswered(measure, reasons), 0.0)
+    name, *others = dict.fromkeys(ranking.methods[at].name for at in order)
+    if measure.method != "auto":
+        why = "asked for"
+    else:
+        why = f"ranked before {', '.join(others)}" if others else "the only one that applies"
+    seconds = float(ranking.seconds[order[0], 0])
+    return Forecast(name, f"{why}; {_ERROR_WORDS[ERROR_KINDS[name]]}", seconds)
+
+
+def simulation_forecast(why: str) -> Forecast:
+    """How long a simulation takes is known only once it runs; a second is typical."""
+    return Forecast("simulation", f"{why}; {_ERROR_WORDS['confidence']}", 1.0)

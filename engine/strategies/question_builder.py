@@ -1,0 +1,225 @@
+"""From a measure and a slice of points to questions that keep the promises of `Question`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.faults import Faults
+from sojourn.engine.base.grouping import equal_columns
+from sojourn.engine.base.terms import Statistic, Timing
+from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.language.bytecode import evaluate
+from sojourn.engine.language.laws import laws_at_points
+from sojourn.engine.language.measure import Measure, Subject, quantity_of
+from sojourn.engine.language.measure_form import RANGES, in_range
+from sojourn.engine.process.process import Process
+from sojourn.engine.process.stopping import stopped
+from sojourn.engine.protocol.question import Quantity, Question
+from sojourn.engine.statespace.cache import Slice
+from sojourn.engine.statespace.state_layout import UNDEFINED_REMEDY
+from sojourn.engine.strategies.averaging import (
+    accumulated_accuracy,
+    accumulated_arguments,
+    atol_exponents,
+)
+from sojourn.engine.transforms.immediate import refuse_timeless_traps
+from sojourn.engine.transforms.steady_start import started_steady
+
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class BuiltQuestion:
+    """A question at some `points` of a slice, and the arguments as the user gave them."""
+
+    points: Ints
+    process: Process
+    question: Question
+    arguments: Floats
+
+
+@dataclass(frozen=True)
+class _View:
+    """A process derived from the slice's, with the old numbers of its states and kinds."""
+
+    process: Process
+    states: Ints | slice
+    kinds: Ints | slice
+
+
+def _columns(table: Floats, points: Ints) -> Floats:
+    whole = table.shape[-1] in (1, len(points))
+    return table if whole else table.take(points, axis=-1)
+
+
+class QuestionBuilder:
+    """Measures that see the same process at the same points get the same object, to share."""
+
+    def __init__(self, part: Slice) -> None:
+        self._part = part
+        self._views: dict[tuple[bytes, bool, bytes], _View] = {}
+
+    def asks(
+        self,
+        measure: Measure,
+        times: Floats,
+        arguments: Floats,
+        groups_of: Callable[[Ints], Ints] | None,
+        faults: Faults,
+    ) -> Iterator[BuiltQuestion]:
+        space, numbers, count = self._part.space, self._part.numbers, len(self._part.points)
+        reward = space.values(measure.reward.rate, numbers)
+        impulse = space.impulses(measure.reward, numbers) if measure.reward.impulses else None
+        until, avoid = (
+            None if e is None else space.values(e, numbers) for e in (measure.until, measure.avoid)
+        )
+        after = self._after(measure, faults)
+        work = None
+        if measure.random_work is not None:
+            work = laws_at_points(measure.random_work, numbers, f"{measure.key}.work", faults)
+        groups = None
+        if groups_of is not None and measure.variable is not None:
+            groups = groups_of(space.layout.values(space.states, measure.variable))
+
+        patterns = [
+            _signs(t) for t in (reward, impulse, until, avoid) if t is not None and t.shape[1] > 1
+        ]
+        patterns.append(faults.clear[None].astype(np.int8))
+        if measure.statistic == Statistic.MOMENT:
+            patterns.append(arguments[0].astype(np.int8))
+        if measure.subject == Subject.AVERAGE_REWARD:
+            patterns.append(atol_exponents(measure, times, arguments)[None])
+        for points in equal_columns(np.concatenate(patterns), count):
+            if not faults.clear[points[0]]:
+                continue
+            own = [
+                None if t is None else _columns(t, points) for t in (reward, impulse, until, avoid)
+            ]
+            try:
+                view, tables = self._viewed(measure, points, *own)
+            except InputError as fault:
+                faults.add(points, fault)
+                continue
+            own_times, given = _columns(times, points), _columns(arguments, points)
+            averaged = measure.subject == Subject.AVERAGE_REWARD
+            question = Question(
+                quantity_of(measure),
+                measure.statistic,
+                accumulated_accuracy(measure, own_times, given) if averaged else measure.accuracy,
+                tables.reward,
+                own_times,
+                accumulated_arguments(measure, own_times, given) if averaged else given,
+                tables.impulse,
+                groups,
+                tables.until,
+                tables.avoid,
+                measure.must_reach,
+                measure.given_finite,
+                None if after is None else after[points],
+                None if work is None else _taken(work, points),
+            )
+            yield BuiltQuestion(points, view.process, question, given)
+
+    def _after(self, measure: Measure, faults: Faults) -> Floats | None:
+        if measure.after is None:
+            return None
+        after = evaluate([measure.after], self._part.numbers)[0]
+        remedy = f"Give {RANGES['time']}."
+        faults.add(
+            ~in_range("time", after), InputError(measure.key, "a time is out of range", remedy)
+        )
+        return np.broadcast_to(after, faults.index.shape)
+
+    def _viewed(
+        self,
+        measure: Measure,
+        points: Ints,
+        reward: Floats | None,
+        impulse: Floats | None,
+        until: Floats | None,
+        avoid: Floats | None,
+    ) -> tuple[_View, "_Tables"]:
+        assert reward is not None
+        met, avoided = (None if t is None else t[:, 0] != 0 for t in (until, avoid))
+        ends = None
+        if met is not None and measure.after is None:
+            avoided = None if avoided is None else avoided & ~met
+            ends = met if avoided is None else met | avoided
+        view = self._view(measure, points, ends)
+        graph = view.process.graph
+        reward = reward[view.states]
+        idle = graph.vanishing if ends is None else graph.vanishing | ends[view.states]
+        if idle.any():
+            reward = np.where(idle[:, None], 0.0, reward)
+        if impulse is not None:
+            impulse = impulse[view.kinds]
+            if quantity_of(measure) == Quantity.INSTANT or not impulse.any():
+                impulse = None
+
+        def in_state(state: int) -> str:
+            return f"in state ({graph.state_name(state)})"
+
+        def of_event(kind: int) -> str:
+            return f"for the event '{graph.events[graph.kind_event[kind]].name}'"
+
+        for name, table in (("until", until), ("avoid", avoid)):
+            if table is not None:
+                unknown = np.isnan(table[view.states, 0])
+                if name == "avoid" and met is not None:
+                    unknown &= ~met[view.states]
+                _refuse(
+                    unknown, f"{measure.key}.{name}", "it is undefined", in_state, UNDEFINED_REMEDY
+                )
+        for table, where in ((reward, in_state), (impulse, of_event)):
+            if table is not None:
+                key, first = f"{measure.key}.reward", table[:, 0]
+                _refuse(
+                    ~np.isfinite(first), key, "it is not a finite number", where, UNDEFINED_REMEDY
+                )
+                if measure.subject == Subject.COMPLETION_TIME:
+                    remedy = "A completion time needs a reward that is never negative."
+                    _refuse(first < 0, key, "it is negative", where, remedy)
+        masks = [None if mask is None else mask[view.states] for mask in (met, avoided)]
+        return view, _Tables(reward, impulse, *masks)
+
+    def _view(self, measure: Measure, points: Ints, ends: Bools | None) -> _View:
+        process = self._part.process
+        whole = len(points) == process.points
+        key = (
+            b"" if whole else points.tobytes(),
+            measure.steady_start,
+            b"" if ends is None else np.packbits(ends).tobytes(),
+        )
+        if key not in self._views:
+            process = process if whole else process.select(points)
+            if measure.steady_start:
+                process = started_steady(process, f"{measure.key}.start")
+            view = _View(process, _ALL, _ALL) if ends is None else _View(*stopped(process, ends))
+            if (view.process.graph.kind_timing == Timing.IMMEDIATE).any():
+                refuse_timeless_traps(view.process.graph)
+            self._views[key] = view
+        return self._views[key]
+
+
+@dataclass(frozen=True)
+class _Tables:
+    reward: Floats
+    impulse: Floats | None
+    until: Bools | None
+    avoid: Bools | None
+
+
+def _signs(table: Floats) -> Ints:
+    return np.where(np.isfinite(table), np.sign(table), 2 + np.isnan(table)).astype(np.int8)
+
+
+def _taken(law: Callable[[int], Distribution], points: Ints) -> Callable[[int], Distribution]:
+    return lambda point: law(int(points[point]))
+
+
+def _refuse(wrong: Bools, key: str, problem: str, where: Callable[[int], str], remedy: str) -> None:
+    if wrong.any():
+        raise InputError(key, f"{problem} {where(int(wrong.argmax()))}", remedy)

@@ -1,0 +1,1 @@
+"""From an experiment to its points, and the layout of its store."""

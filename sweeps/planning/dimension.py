@@ -1,0 +1,117 @@
+"""One dimension of a sweep, and the values that its parameters take along it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.parser import is_name
+from sojourn.engine.language.values import constant_number, count_values, generated_values
+from sojourn.sweeps.experiment.sweep_section import Listed
+
+_NUMPY_SPELLING = re.compile(r"(?:np\.\w+|numpy\.\w+|arange|logspace)\(")
+
+Column = NDArray[Any]
+"""int64, float64, bool, or text in an object array."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    name: str
+    kind: str
+    """grid, zip, sample or table."""
+    columns: Mapping[str, Column]
+    """A grid axis has one, named as the dimension."""
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def key(self, parameter: str) -> str:
+        """Where the experiment sweeps the parameter."""
+        below = {"zip": f"zip.{self.name}", "sample": "sample.over"}.get(self.kind, self.kind)
+        return f"sweep.{below}.{parameter}"
+
+
+def listed_size(part: Listed) -> int:
+    """The size of a grid or zip dimension, found without expanding it."""
+    if not part.values:
+        remedy = "Write {parameter: values, ...} under it."
+        raise InputError(f"sweep.zip.{part.name}", "has no parameter", remedy)
+    counts = {name: count_values(values, part.key(name)) for name, values in part.values.items()}
+    sizes = {name: 1 if count is None else count for name, count in counts.items()}
+    first = next(iter(sizes))
+    for name, size in sizes.items():
+        if size == 0:
+            raise InputError(part.key(name), "the list is empty", "Give at least one value.")
+        if size != sizes[first]:
+            problem = f"has {size} values, but {first} has {sizes[first]}"
+            raise InputError(part.key(name), problem, "Give zipped lists the same length.")
+    return sizes[first]
+
+
+def listed_dimension(part: Listed) -> Dimension:
+    columns = {name: written_column(values, part.key(name)) for name, values in part.values.items()}
+    if part.kind == "grid":
+        columns = {part.name: _as_axis(columns[part.name], part.key(part.name))}
+    return Dimension(part.name, part.kind, columns)
+
+
+def written_column(values: object, key: str) -> Column:
+    """From a list, a range or a single value."""
+    generated = generated_values(values, key)
+    if generated is not None:
+        return generated
+    if isinstance(values, str) and _NUMPY_SPELLING.match(values):
+        remedy = "Write a list, range(start, stop, step), linspace(a, b, n) or geomspace(a, b, n)."
+        raise InputError(key, f"'{values[:60]}' is not a way to list values", remedy)
+    return typed_column(values if isinstance(values, list) else [values], key)
+
+
+def typed_column(values: Sequence[Any], key: str) -> Column:
+    """Booleans, integers or floats where all the values are such; `1/3` is a number too."""
+    kinds = set(map(type, values))
+    if kinds == {bool}:
+        return np.array(values, dtype=bool)
+    if str in kinds:
+        numbers = _as_numbers(values, key)
+        if numbers is None:
+            return np.array([_as_text(value) for value in values], dtype=object)
+        values = numbers
+    elif kinds <= {int, bool} and max(map(abs, values)) <= 2**53:
+        return np.array(values, dtype=np.int64)
+    try:
+        column = np.array(values, dtype=np.float64)
+    except OverflowError:
+        raise InputError(key, "a value is too large", "Write .inf if that is meant.") from None
+    if np.isnan(column).any():
+        raise InputError(key, "a value is not a number", "Remove it.")
+    return column + 0.0
+
+
+def _as_numbers(values: Sequence[Any], key: str) -> list[Any] | None:
+    texts = {value for value in values if isinstance(value, str)}
+    if any(is_name(text) for text in texts - {"inf"}):
+        return None
+    try:
+        numbers = {text: constant_number(text, key) for text in texts}
+    except InputError:
+        return None
+    return [numbers.get(value, value) for value in values]
+
+
+def _as_text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value).strip()
+
+
+def _as_axis(column: Column, key: str) -> Column:
+    """Numbers ascend, so that slices select; text and booleans keep their order."""
+    ordered = np.sort(column)
+    repeats = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeats):
+        raise InputError(key, f"the value {repeats[0]} is repeated", "Give each value once.")
+    return ordered if column.dtype.kind in "if" else column

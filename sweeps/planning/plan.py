@@ -1,0 +1,168 @@
+"""The points of an experiment, addressed by their position in C order and never all built."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Bools, Ints
+from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.front.problem import Problem
+from sojourn.engine.language.forms import parameter_names
+from sojourn.engine.process.outcome import Points
+from sojourn.sweeps.experiment import Experiment
+from sojourn.sweeps.experiment.sweep_section import Listed, Sampled, Tabled
+from sojourn.sweeps.planning.dimension import Dimension, listed_dimension, listed_size
+from sojourn.sweeps.planning.naming import name_measure_dimensions
+from sojourn.sweeps.planning.sampling import sampled_dimension
+from sojourn.sweeps.planning.tabled import tabled_dimension
+
+_BLOCK = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    experiment: Experiment
+    problem: Problem
+    dimensions: tuple[Dimension, ...]
+    measure_dimensions: Mapping[str, tuple[str, ...]]
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(dimension.name for dimension in self.dimensions)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(dimension.size for dimension in self.dimensions)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def measure_dims(self, measure: str) -> tuple[str, ...]:
+        """The dataset's names for `problem.axes(measure)`."""
+        return self.measure_dimensions[measure]
+
+    def points(self, flat: Ints) -> Points:
+        """The swept parameters at these positions."""
+        rest = np.asarray(flat, dtype=np.int64)
+        positions = []
+        for size in reversed(self.shape):
+            quotient = rest // size
+            positions.append(rest - quotient * size)
+            rest = quotient
+        return {
+            name: column[position]
+            for dimension, position in zip(self.dimensions, reversed(positions), strict=True)
+            for name, column in dimension.columns.items()
+        }
+
+    def skipped(self, flat: Ints) -> Bools:
+        where = self.experiment.sweep.where
+        if where is None:
+            return np.zeros(len(flat), dtype=bool)
+        return self.problem.evaluate(where, "sweep.where", self.points(flat), len(flat)) == 0
+
+    def blocks(self) -> Iterator[Ints]:
+        """Every position, a block at a time."""
+        return map(self.block, range(math.ceil(self.size / _BLOCK)))
+
+    def block(self, number: int) -> Ints:
+        return np.arange(number * _BLOCK, min((number + 1) * _BLOCK, self.size))
+
+    def structures(self) -> "Plan":
+        """The plan cut down to one value on each dimension that leaves the state space alone."""
+        structural = set(self.problem.structural)
+        dimensions = tuple(
+            dimension
+            if structural & set(dimension.columns)
+            else replace(dimension, columns={k: v[:1] for k, v in dimension.columns.items()})
+            for dimension in self.dimensions
+        )
+        return replace(self, dimensions=dimensions)
+
+
+def make_plan(experiment: Experiment) -> Plan:
+    """Raises `InputError`, which names the file."""
+    try:
+        dimensions = _dimensions(experiment)
+        first = {name: v[:1] for dimension in dimensions for name, v in dimension.columns.items()}
+        problem = Problem(experiment.spec, experiment.files, tuple(first), first)
+        _check_text_values(problem, dimensions)
+        plan = _covering_every_range(Plan(experiment, problem, dimensions, {}))
+        _check_where(plan)
+        return replace(plan, measure_dimensions=name_measure_dimensions(dimensions, plan.problem))
+    except InputError as fault:
+        raise experiment.locate(fault) from None
+
+
+def _dimensions(experiment: Experiment) -> tuple[Dimension, ...]:
+    parts = experiment.sweep.parts
+    if not parts:
+        return ()
+    parameters = list(parameter_names(experiment.spec, experiment.files))
+    # Only a table must be read to be counted; the rest are not expanded until the total is known.
+    tables = (part for part in parts if isinstance(part, Tabled))
+    table = next((tabled_dimension(part, parameters, experiment.files) for part in tables), None)
+    sizes = [listed_size(part) for part in parts if isinstance(part, Listed)]
+    sizes += [part.size for part in parts if isinstance(part, Sampled)]
+    _require_within_limit(math.prod(sizes) * (table.size if table else 1), experiment.point_limit)
+    dimensions = []
+    for part in parts:
+        if isinstance(part, Listed):
+            dimensions.append(listed_dimension(part))
+        elif isinstance(part, Sampled):
+            dimensions.append(sampled_dimension(part, experiment.seed, experiment.files))
+        elif table:
+            dimensions.append(table)
+    _check_parameters(dimensions, parameters)
+    return tuple(dimensions)
+
+
+def _require_within_limit(points: int, limit: int) -> None:
+    if points > limit:
+        count = f"{points:,}" if points < 10**18 else "over 1e18"
+        problem = f"{count} points are more than limits.points, which is {limit:,}"
+        raise InputError("sweep", problem, "Use fewer values or a sample, or raise limits.points.")
+
+
+def _check_parameters(dimensions: list[Dimension], parameters: Collection[str]) -> None:
+    swept_at: dict[str, str] = {}
+    for dimension in dimensions:
+        for name in dimension.columns:
+            key = dimension.key(name)
+            if name not in parameters:
+                raise InputError(key, f"'{name}' is not a parameter", suggest(name, parameters))
+            if name in swept_at:
+                problem = f"'{name}' is already swept by {swept_at[name]}"
+                remedy = "Keep one of the two; null removes an entry that comes from `defaults`."
+                raise InputError(key, problem, remedy)
+            swept_at[name] = key
+
+
+def _check_text_values(problem: Problem, dimensions: tuple[Dimension, ...]) -> None:
+    for dimension in dimensions:
+        for name, column in dimension.columns.items():
+            if column.dtype == object:
+                for value in dict.fromkeys(column):
+                    problem.check_value(name, value, dimension.key(name))
+
+
+def _check_where(plan: Plan) -> None:
+    """At every point, so that a fault in it cannot surface once the store exists."""
+    if plan.experiment.sweep.where is None:
+        return
+    if sum(np.count_nonzero(plan.skipped(block)) for block in plan.blocks()) == plan.size:
+        raise InputError("sweep.where", "is false at every point", "Loosen the condition.")
+
+
+def _covering_every_range(plan: Plan) -> Plan:
+    """A state variable's dimension must hold its values at every point."""
+    measures = plan.experiment.spec["measures"].values()
+    if not any(measure.get("of") == "state_distribution" for measure in measures):
+        return plan
+    problem, structures = plan.problem, plan.structures()
+    for block in structures.blocks():
+        problem = problem.covering(structures.points(block), len(block))
+    return replace(plan, problem=problem)

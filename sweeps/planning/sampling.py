@@ -1,0 +1,73 @@
+"""The `sample` dimension: points of the unit cube, sent through each parameter's quantiles."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.files import Files
+from sojourn.engine.language.laws import constant_law
+from sojourn.engine.language.values import constant_number, count_values
+from sojourn.sweeps.experiment.sweep_section import Sampled
+from sojourn.sweeps.planning.dimension import Column, Dimension, written_column
+
+_INTERVAL = re.compile(r"\s*(uniform|loguniform)\s*\(([^,]*),([^,]*)\)\s*")
+_SOBOL_BITS = 32
+_MOST_CHOICES = 10_000_000
+
+
+def sampled_dimension(part: Sampled, seed: int, files: Files) -> Dimension:
+    """A larger Sobol or random sample with the same seed begins with the smaller one."""
+    quantiles = {
+        name: _quantile_function(law, f"sweep.sample.over.{name}", files)
+        for name, law in part.over.items()
+    }
+    if not quantiles:
+        remedy = "Write {parameter: distribution, ...} under it."
+        raise InputError("sweep.sample.over", "has no parameter", remedy)
+    cube = _unit_cube(part.method, part.size, len(quantiles), np.random.default_rng(seed))
+    # Probabilities 0 and 1 would give a rate of 0 or an infinite value.
+    np.clip(cube, 2.0**-53, 1 - 2.0**-53, out=cube)
+    columns = {
+        name: quantile(np.ascontiguousarray(cube[:, index]))
+        for index, (name, quantile) in enumerate(quantiles.items())
+    }
+    return Dimension("sample", "sample", columns)
+
+
+def _unit_cube(method: str, size: int, width: int, generator: np.random.Generator) -> Floats:
+    if method == "random":
+        return generator.random((size, width))
+    from scipy.stats import qmc
+
+    if method == "latin":
+        return qmc.LatinHypercube(width, rng=generator).random(size)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")
+        return qmc.Sobol(width, bits=_SOBOL_BITS, rng=generator).random(size)
+
+
+def _quantile_function(law: object, key: str, files: Files) -> Callable[[Floats], Column]:
+    count = count_values(law, key)
+    if count is not None:
+        if not 0 < count <= _MOST_CHOICES:
+            remedy = f"List from 1 to {_MOST_CHOICES:,} values, or give a distribution."
+            raise InputError(key, f"there are {count:,} values to choose from", remedy)
+        choices = written_column(law, key)
+        return lambda u: choices[np.minimum((u * len(choices)).astype(np.int64), len(choices) - 1)]
+    interval = _INTERVAL.fullmatch(str(law))
+    if interval is None:
+        return constant_law(str(law), key, files).quantile
+    # Unlike a delay, a parameter may be negative, so the uniform law is not the model's.
+    low, high = (constant_number(end, key) for end in interval.groups()[1:])
+    least = 0 if interval[1] == "loguniform" else -math.inf
+    if not least < low < high < math.inf:
+        remedy = f"Write {interval[1]}(low, high) with {'0 < ' if least == 0 else ''}low < high."
+        raise InputError(key, f"'{law}' is not an interval to draw from", remedy)
+    if interval[1] == "uniform":
+        return lambda u: np.clip(low * (1 - u) + high * u, low, high)
+    return lambda u: np.clip(low ** (1 - u) * high**u, low, high)
