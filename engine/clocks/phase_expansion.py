@@ -72,20 +72,16 @@ class PhaseExpansion:
             for part in _parts(process, np.frombuffer(unseen, np.bool_)):
                 if isinstance(part.expansion, str):
                     for number in numbers:
-                        answers[number] = replace(answers[number], failure=part.expansion)
+                        answers[number].failure = part.expansion
                 for points, chain, asked in _chains(process, [questions[n] for n in numbers], part):
                     found = solve_ranked(
                         chain, asked, [rank(MARKOV_METHODS, chain, q) for q in asked]
                     )
                     for number, answer in zip(numbers, found, strict=True):
-                        answers[number] = self._placed(answers[number], answer, points)
+                        proven = _IS_BOUND[answer.methods]
+                        methods = np.where(proven, METHOD_CODES[self.name], answer.methods)
+                        answers[number].place(points, replace(answer, methods=methods))
         return answers
-
-    def _placed(self, whole: Answer, part: Answer, points: Ints) -> Answer:
-        whole.values[..., points], whole.errors[..., points] = part.values, part.errors
-        proven = _IS_BOUND[part.methods]
-        whole.methods[..., points] = np.where(proven, METHOD_CODES[self.name], part.methods)
-        return replace(whole, failure=whole.failure or part.failure)
 
 
 def _last_resort(process: Process, question: Question) -> bool:

@@ -190,20 +190,17 @@ def counted_answer(
     solve: Callable[[Counted, Question], tuple[Answer, Floats]],
 ) -> Answer:
     """Answer each point by `solve`, which also tells how much of each error is the lost mass."""
-    answer, failure = Answer.empty(question.shape), ""
+    answer = Answer.empty(question.shape)
     for point in range(process.points):
         asked = question.select(np.array([point]))
         for effort in (1.0, 4.0, 16.0, 64.0):
             checkpoint()
             counter = counter_for(process, question, point, effort)
             if math.isinf(counter.layers):
-                failure = "the impulses add up to too many different sums to count"
+                answer.failure = "the impulses add up to too many different sums to count"
                 break
             found, lost = solve(counter.build(), asked)
-            answer.values[..., point] = found.values[..., 0]
-            answer.errors[..., point] = found.errors[..., 0]
-            answer.methods[..., point] = found.methods[..., 0]
-            failure = failure or found.failure
+            answer.place(np.array([point]), found)
             if (asked.accuracy.met(found.values, found.errors) | ~(4 * lost > found.errors)).all():
                 break
-    return replace(answer, failure=failure if np.isnan(answer.values).any() else "")
+    return answer if np.isnan(answer.values).any() else replace(answer, failure="")

@@ -74,11 +74,7 @@ class Lumped:
         answers = [Answer.empty(question.shape) for question in questions]
         for points, chain, together, indices in rounds.values():
             for index, part in zip(indices, self.inner.solve(chain, together), strict=True):
-                whole = answers[index]
-                whole.values[..., points] = part.values
-                whole.errors[..., points] = part.errors
-                whole.methods[..., points] = part.methods
-                answers[index] = replace(whole, failure=whole.failure or part.failure)
+                answers[index].place(points, part)
         return answers
 
     def _parts(

@@ -66,17 +66,15 @@ class WithQuantiles:
         ]
 
     def _quantiles(self, process: Process, question: Question) -> Answer:
-        answer, failure = Answer.empty(question.shape), ""
+        answer = Answer.empty(question.shape)
         for points in _alike(question.arguments):
             part, asked = process, question
             if len(points) < process.points:
                 part, asked = process.select(points), question.select(points)
             budget = np.maximum(_SURPRISE_SECONDS, _SURPRISE_FACTOR * self.cost(part, asked))
             found = _Search(self.method, part, asked, self.locate(part, asked), budget).run()
-            answer.values[..., points], answer.errors[..., points] = found.values, found.errors
-            answer.methods[..., points] = found.methods
-            failure = failure or found.failure
-        return replace(answer, failure=failure)
+            answer.place(points, found)
+        return answer
 
 
 def _at_an_end(marks: Landmarks, question: Question) -> Bools:

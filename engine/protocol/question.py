@@ -83,7 +83,7 @@ class Question:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Answer:
     """Arrays of the question's shape. A cell that was not answered holds NaN."""
 
@@ -100,3 +100,10 @@ class Answer:
         return Answer(
             np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int8), failure
         )
+
+    def place(self, points: Ints, part: "Answer") -> None:
+        """Fill in the answer at some of the points. The first failure is kept."""
+        self.values[..., points] = part.values
+        self.errors[..., points] = part.errors
+        self.methods[..., points] = part.methods
+        self.failure = self.failure or part.failure

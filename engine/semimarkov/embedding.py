@@ -74,7 +74,7 @@ def class_objections(process: Process) -> list[str]:
 
 def solve_embedded(solver: Solver, process: Process, question: Question) -> Answer:
     """Put the question to `solver` for each group of points."""
-    whole, failure = Answer.empty(question.shape), ""
+    whole = Answer.empty(question.shape)
     for points, embedded, fainter in embed(process):
         asked = embedded.translate(question.select(points))
         try:
@@ -83,26 +83,21 @@ def solve_embedded(solver: Solver, process: Process, question: Question) -> Answ
                 answer = _unless_sensitive(answer, solver(fainter, asked))
         except UnsolvedError as fault:
             answer = Answer.empty(asked.shape, str(fault))
-        whole.values[..., points], whole.errors[..., points] = answer.values, answer.errors
-        whole.methods[..., points] = answer.methods
-        failure = failure or answer.failure
-    return replace(whole, failure=failure)
+        whole.place(points, answer)
+    return whole
 
 
 def point_by_point(solver: Solver) -> Solver:
     def solve(embedded: Embedded, question: Question) -> Answer:
-        whole, failure = Answer.empty(question.shape), ""
+        whole = Answer.empty(question.shape)
         for point in range(embedded.chain.points):
             checkpoint()
+            chosen = np.array([point])
             try:
-                answer = solver(embedded.at(point), question.select(np.array([point])))
+                whole.place(chosen, solver(embedded.at(point), question.select(chosen)))
             except UnsolvedError as fault:
-                failure = failure or str(fault)
-                continue
-            whole.values[..., [point]], whole.errors[..., [point]] = answer.values, answer.errors
-            whole.methods[..., [point]] = answer.methods
-            failure = failure or answer.failure
-        return replace(whole, failure=failure)
+                whole.failure = whole.failure or str(fault)
+        return whole
 
     return solve
 

@@ -65,7 +65,7 @@ class Regenerative:
         return [self._answer(process, question) for question in questions]
 
     def _answer(self, process: Process, question: Question) -> Answer:
-        answer, failure = Answer.empty(question.shape), ""
+        answer = Answer.empty(question.shape)
         for point in np.arange(process.points)[:, None]:
             one, asked = process.select(point), question.select(point)
             for times in _together(asked):
@@ -73,12 +73,12 @@ class Regenerative:
                     with np.errstate(all="ignore"):
                         values, errors = _cells(one, asked, asked.times[times, 0])
                 except UnsolvedError as fault:
-                    failure = failure or str(fault)
+                    answer.failure = answer.failure or str(fault)
                     continue
                 cells = (times, slice(None), point[0])
                 answer.values[cells], answer.errors[cells] = values, errors
                 answer.methods[cells] = METHOD_CODES[self.name]
-        return Answer(answer.values, answer.errors, answer.methods, failure)
+        return answer
 
 
 def _order(question: Question) -> int:

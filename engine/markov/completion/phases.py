@@ -45,14 +45,12 @@ class PhaseTypeWork:
         return [self._solve(process, question) for question in questions]
 
     def _solve(self, process: Process, question: Question) -> Answer:
-        answer, failure = Answer.empty(question.shape), ""
+        answer = Answer.empty(question.shape)
         for points, chain, asked in _expansions(process, question):
             (found,) = self.inner.solve(chain, [asked])
-            answer.values[..., points], answer.errors[..., points] = found.values, found.errors
-            answer.methods[..., points] = found.methods
-            failure = failure or found.failure
+            answer.place(points, found)
         if np.isnan(answer.values).any():
-            return replace(answer, failure=failure or "the work is not of phase type")
+            answer.failure = answer.failure or "the work is not of phase type"
         return answer
 
 
