@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.engine.base.arrays import TIE, Floats
-from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.distributions.panels import TERMS, Panels
+from sojourn.engine.linalg.sparse_lu import SparseLU
 from sojourn.engine.semimarkov.law_moments import Law
 from sojourn.engine.semimarkov.overlaps import ORDER, TESTS, carry, project
 from sojourn.engine.semimarkov.renewal import Renewal, Weighted, entry_table
@@ -87,7 +87,6 @@ class PanelEquations:
     def _solve(self, weights: Floats, known: Floats) -> Floats:
         from scipy.linalg.lapack import dgetrf, dgetrs
         from scipy.sparse import bsr_array, eye_array
-        from scipy.sparse.linalg import splu
 
         order = known.shape[1]
         size, right = self.size * order, known.reshape(-1, self.columns)
@@ -105,10 +104,7 @@ class PanelEquations:
             starts = np.searchsorted(self._rows[by_row], np.arange(self.size + 1))
             matrix = bsr_array((blocks[by_row], self._targets[by_row], starts), (size, size))
             matrix = matrix.tocsc() + eye_array(size, format="csc")
-            try:
-                divide = splu(matrix).solve
-            except RuntimeError:
-                raise UnsolvedError("the steps are too many for doubles to tell apart") from None
+            divide = SparseLU(matrix, "the steps are too many for doubles to tell apart").solve
         # One refinement gives each unknown its own relative accuracy (Skeel).
         solution = divide(right)
         solution += divide(right - matrix @ solution)

@@ -37,7 +37,7 @@ class CompletionBySquaring:
         if surely_infinite(process, question):
             return np.zeros(process.points)
         roles, order = Roles.of(process, question), int(orders_of(question).max())
-        jumps = fastest_pace(process, question, roles) * question.times
+        jumps = uniformization_rate(process, question, roles) * question.times
         states = int((~roles.dead).sum()) + 1
         eliminating = roles.idle.sum() * (1e-5 + 2e-8 * states**2 * (order + 1))
         fits = np.isfinite(seconds_to_square(states, order, jumps))
@@ -61,10 +61,10 @@ class CompletionBySquaring:
         return with_trivial_moments(process, question, finite_answer(values, errors))
 
 
-def fastest_pace(process: Process, question: Question, roles: Roles) -> Floats:
+def uniformization_rate(process: Process, question: Question, roles: Roles) -> Floats:
     """[point] the most jumps that a working state makes for a unit of work."""
-    paces = exit_rates(process)[roles.working] / question.reward[roles.working]
-    return paces.max(axis=0, initial=0.0)
+    per_work = exit_rates(process)[roles.working] / question.reward[roles.working]
+    return per_work.max(axis=0, initial=0.0)
 
 
 def _generator(

@@ -1,6 +1,6 @@
 """Moments of a completion time in a large chain with idle states (Telek and Racz, theorem 4).
 
-The chain is uniformized at the pace of its work and run backward. After n steps, V(k) holds the
+The chain is uniformized in units of work and run backward. After n steps, V(k) holds the
 coefficient of z^k in E[exp(z C)] from each working state. The idle states follow by solving
 -Q4 X(k) = Q3 V(k) + X(k - 1), with Q4 factorized once.
 
@@ -17,7 +17,8 @@ from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Statistic
-from sojourn.engine.markov.completion.dense import fastest_pace
+from sojourn.engine.linalg.sparse_lu import SparseLU
+from sojourn.engine.markov.completion.dense import uniformization_rate
 from sojourn.engine.markov.completion.work import (
     Roles,
     completion_objections,
@@ -46,7 +47,7 @@ class CompletionWithIdleStates:
         if surely_infinite(process, question):
             return np.full(process.points, 1e-9)
         roles, order = Roles.of(process, question), orders_of(question).max()
-        jumps = fastest_pace(process, question, roles) * question.times.max(axis=0)
+        jumps = uniformization_rate(process, question, roles) * question.times.max(axis=0)
         steps, idle = poisson_reach(jumps, _NEGLECTS[0]), roles.idle.sum()
         per_step = 1e-4 + 1e-8 * (len(process.graph.target) + 3 * idle**1.4)
         seconds = 0.3 + steps * (order + 1) * per_step
@@ -94,7 +95,6 @@ class _Walk:
 
     def __init__(self, process: Process, reward: Floats, roles: Roles) -> None:
         from scipy.sparse import csr_array, diags_array
-        from scipy.sparse.linalg import splu
 
         graph, working, idle = process.graph, roles.working, roles.idle
         sources, shape = graph.sources(), (graph.states, graph.states)
@@ -105,20 +105,18 @@ class _Walk:
         self.rounding = 2 * (degree + 8) * ROUNDOFF + 2 * process.weight_error
         self.start_error = process.initial_error + (len(graph.initial_states) + 2) * ROUNDOFF
 
-        paces = exit_rates(process)[working, 0] / reward[working]
-        self.pace = paces.max() or 1 / reward.max()
-        self.duration = (1 / (reward[working] * self.pace))[:, None]
-        self.stay = (1 - paces / self.pace)[:, None]
+        per_work = exit_rates(process)[working, 0] / reward[working]
+        self.uniformization_rate = per_work.max() or 1 / reward.max()
+        self.duration = (1 / (reward[working] * self.uniformization_rate))[:, None]
+        self.stay = (1 - per_work / self.uniformization_rate)[:, None]
         self.to_working, self.to_idle = rates[working][:, working], rates[working][:, idle]
         self.resuming, self.idling = rates[idle][:, working], rates[idle][:, idle]
         self.leaving, self.timed = leaving[idle], ~graph.vanishing[idle, None]
         initial = np.bincount(graph.initial_states, process.initial[:, 0], graph.states)
         self.start_working, self.start_idle = initial[working], initial[idle]
         if idle.any():
-            try:
-                self.factors = splu((diags_array(self.leaving) - self.idling).tocsc())
-            except RuntimeError as singular:
-                raise UnsolvedError("the idle states are too stiff to factorize") from singular
+            matrix = (diags_array(self.leaving) - self.idling).tocsc()
+            self.factors = SparseLU(matrix, "the idle states are too stiff to factorize")
             visits = np.maximum(self.factors.solve(self.leaving), 0.0)
             if not (self._residual(self.leaving, visits) < self.leaving / 2).all():
                 raise UnsolvedError("the idle states are too stiff to solve in doubles")
@@ -126,7 +124,7 @@ class _Walk:
 
     def mix(self, work: Floats, orders: int, neglect: float) -> tuple[Floats, Floats, Floats]:
         """[work, order] the coefficients, their rounding errors and their truncation errors."""
-        last = int(poisson_reach(self.pace * work.max(), neglect)) + 1
+        last = int(poisson_reach(self.uniformization_rate * work.max(), neglect)) + 1
         vectors = np.zeros((orders, len(self.stay), 2))
         vectors[0, :, 0] = 1.0
         seen = np.empty((last + 1, orders, 2))
@@ -140,7 +138,7 @@ class _Walk:
         unit = 2 * (norms[1:] ** (1 / np.arange(1, orders))).max(initial=0.0)
         series, errors = np.zeros((2, len(work), orders))
         for row, amount in enumerate(work):
-            first, weights, error = poisson_weights(self.pace * amount, neglect)
+            first, weights, error = poisson_weights(self.uniformization_rate * amount, neglect)
             weights = weights[: last + 1 - first]
             series[row], errors[row] = np.tensordot(
                 weights, seen[first : first + len(weights)], 1

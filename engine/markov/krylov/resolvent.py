@@ -14,10 +14,10 @@ from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.linalg.sparse_lu import SparseLU
 from sojourn.engine.markov.timed import TimedQuestion
 from sojourn.engine.numerics.double_double import add, multiply, two_product
 
-_MOST_REFINEMENTS = 12
 _UNDERFLOW = 1e-285
 _TOO_STIFF = "the horizon is too long for a factorization in doubles; ask for the long run"
 
@@ -61,26 +61,15 @@ class MomentSystem:
 class Resolvent:
     def __init__(self, system: MomentSystem, gamma: float, tolerance: float) -> None:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
-        checkpoint()
         self.system, self.gamma = system, gamma
         # The steps magnify the error of a solution some hundredfold.
         self.precision = max(tolerance * 1e-4, 8 * ROUNDOFF)
         self.loss = 16 * ROUNDOFF * gamma * system.fastest
         if not self.loss < 2:
             raise UnsolvedError(_TOO_STIFF)
-        states = system.graph.states
-        matrix = sparse.eye_array(states, format="csc") + gamma * system.negated
-        degree = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=states)
-        # Minimum degree fills less, but takes quadratic time over a dense row.
-        ordering = "COLAMD" if degree.max() > 10 * states**0.5 else "MMD_AT_PLUS_A"
-        try:
-            self.factors = splu(matrix, ordering, 0.0, options={"SymmetricMode": True})
-        except RuntimeError as fault:
-            raise UnsolvedError(_TOO_STIFF) from fault
-        except MemoryError as fault:
-            raise UnsolvedError("the factorization does not fit in memory") from fault
+        matrix = sparse.eye_array(system.graph.states, format="csc") + gamma * system.negated
+        self.factors = SparseLU(matrix, _TOO_STIFF, dominant=True)
 
     def __call__(self, vector: Floats) -> Floats:
         system, solution = self.system, vector.copy()
@@ -100,10 +89,8 @@ class Resolvent:
         graph, solution = self.system.graph, self.factors.solve(right)
         if self.loss <= self.precision:
             return solution
-        chain = (graph.row_start, graph.target, graph.kind, self.system.weight)
-        for _ in range(_MOST_REFINEMENTS):
-            correction = self.factors.solve(_residual(*chain, self.gamma, solution, right))
-            solution += correction
+        chain = (graph.row_start, graph.target, graph.kind, self.system.weight, self.gamma)
+        for correction in self.factors.refine(solution, lambda x: _residual(*chain, x, right)):
             left = np.abs(correction).sum() * min(self.loss, 1.0)
             if left <= self.precision * np.abs(solution).sum() + _UNDERFLOW:
                 return solution

@@ -10,11 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Bools, Complexes, Floats
-from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.linalg.sparse_lu import SingularError, SparseLU
 from sojourn.engine.markov.laplace.chain import RewardChain
 
 _ENTRIES_AT_ONCE = 1 << 17
-_MOST_REFINEMENTS = 12
 
 
 def seconds_per_node(states: int, transitions: int) -> float:
@@ -34,9 +33,7 @@ class Resolvent:
 
     def __init__(self, chain: RewardChain, live: Bools, s: Complexes) -> None:
         from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
 
-        checkpoint()
         self.chain, self.live = chain, live
         self.rates = chain.tilted_rates(s) * (chain.source != chain.target)
         self.loss = chain.loss(s)
@@ -57,8 +54,8 @@ class Resolvent:
         entries[~self.usable] = np.arange(entries.shape[1]) < chain.states
         matrix = csc_array((entries.ravel(), (rows.ravel(), columns.ravel())))
         try:
-            self.factors = splu(matrix)
-        except RuntimeError:  # exactly singular
+            self.factors: SparseLU | None = SparseLU(matrix)
+        except SingularError:
             self.factors = None
 
     def solve(self, sources: Complexes, outside: Floats | float) -> tuple[Complexes, Floats]:
@@ -67,15 +64,16 @@ class Resolvent:
         x = np.zeros(self.loss.shape, np.complex128) + np.where(live, 0.0, outside)
         if self.factors is None:
             return x + np.nan, np.full(len(x), np.inf)
-        for _ in range(_MOST_REFINEMENTS):
+
+        def residual(x: Complexes) -> Complexes:
             steps = x[:, chain.target] - self.by_difference * x[:, chain.source]
             flows = chain.by_source(self.rates * steps)
-            residual = np.where(live & self.usable[:, None], sources + flows - self.drain * x, 0.0)
-            correction = self.factors.solve(residual.ravel()).reshape(x.shape)
-            x += correction
+            return np.where(live & self.usable[:, None], sources + flows - self.drain * x, 0.0)
+
+        for correction in self.factors.refine(x, residual):
             change = np.abs(correction) @ chain.initial / (np.abs(x) @ chain.initial + 1e-300)
             if not (change > 4 * ROUNDOFF).any():
                 break
         x[~self.usable] = np.nan
-        # Corrections that have not died away say nothing of what is left.
+        # The last correction estimates the error only if the refinement has converged.
         return x, np.where(change < 1e-6, 4 * change + 4 * ROUNDOFF, np.inf)
