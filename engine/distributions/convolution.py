@@ -6,9 +6,11 @@ from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.distributions.base import Distribution
-from sojourn.engine.distributions.panels import NODES, TERMS, WEIGHTS, Panels
-from sojourn.engine.distributions.series import evaluate_series
+from sojourn.engine.distributions.panels import RULE, TERMS, Panels
 from sojourn.engine.distributions.tabulation import first_edges, tabulate, with_mass
+from sojourn.engine.numerics.legendre_series import evaluate_series
+
+_NODES, _WEIGHTS = RULE.nodes, RULE.weights
 
 
 def convolve(first: Distribution, second: Distribution, marks: Floats) -> Panels:
@@ -49,7 +51,7 @@ def _add_half(
     `leading` is the mass and the first moment of the near panels up to each.
     """
     near_values, far_values = np.empty((3, TERMS)), np.empty((3, TERMS))
-    nodes = NODES.copy()
+    nodes = _NODES.copy()
     for index in range(len(x)):
         total = x[index]
         near, far = 0, min(np.searchsorted(far_edges, total), len(far_edges) - 1) - 1
@@ -75,8 +77,8 @@ def _add_half(
                 evaluate_series(far_series[far], first, last, nodes, far_values)
                 piece = 0.0
                 for node in range(TERMS):
-                    piece += WEIGHTS[node] * near_values[0, node] * far_values[0, node]
-                out[index] += piece * (high - low) / 2
+                    piece += _WEIGHTS[node] * near_values[0, node] * far_values[0, node]
+                out[index] += piece * (high - low)
             if near_end < far_end:
                 near += 1
             else:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.distributions.base import Distribution, spelled
+from sojourn.engine.numerics.legendre import gauss
 
 _ROOT_TWO = math.sqrt(2)
 _quiet = np.errstate(over="ignore", divide="ignore", invalid="ignore")
@@ -62,9 +63,10 @@ class Normal(Distribution):
             )
         near = x < self.sd / (1 + abs(self._cut))
         if near.any():  # both differences cancel here
-            nodes, weights = np.polynomial.legendre.leggauss(12)
-            half = x[near] / 2
-            result[near] = half * (self.density(half[:, None] * (1 + nodes)) * weights).sum(axis=1)
+            rule, ends = gauss(12), x[near]
+            result[near] = ends * (self.density(ends[:, None] * rule.points) * rule.weights).sum(
+                axis=1
+            )
         return result
 
     @_quiet

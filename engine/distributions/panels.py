@@ -8,24 +8,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from sojourn.engine.base.arrays import Complexes, Floats, Ints
+from sojourn.engine.numerics.legendre import gauss
 
 TERMS = 20
-NODES, WEIGHTS = legendre.leggauss(TERMS)
-_AT_NODES = legendre.legvander(NODES, TERMS - 1)
-_FROM_NODES = _AT_NODES * WEIGHTS[:, None] * (np.arange(TERMS) + 0.5)
+RULE = gauss(TERMS)
 
 
 def nodes_between(lows: Floats, highs: Floats) -> Floats:
     """[..., node] the Gauss nodes of each interval."""
-    return lows[..., None] + (highs - lows)[..., None] * ((1 + NODES) / 2)
+    return lows[..., None] + (highs - lows)[..., None] * RULE.points
 
 
 def fit(values: Floats) -> Floats:
     """[panel, term] Legendre coefficients of the polynomials with these values at the nodes."""
-    return np.ascontiguousarray(np.einsum("pn,nk->pk", values, _FROM_NODES))
+    return np.ascontiguousarray(np.einsum("pn,kn->pk", values, RULE.to_series))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +50,8 @@ class Panels:
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
         """[panel, node] points, and the mass that each stands for."""
-        values = np.einsum("pk,nk->pn", self.coefficients, _AT_NODES)
-        weights = np.diff(self.edges)[:, None] / 2 * WEIGHTS
+        values = np.einsum("pk,nk->pn", self.coefficients, RULE.to_values)
+        weights = np.diff(self.edges)[:, None] * RULE.weights
         return nodes_between(self.edges[:-1], self.edges[1:]), values * weights
 
     def panel_moments(self, order: int, about: float = 0.0) -> Floats:
@@ -116,8 +114,11 @@ class Panels:
 
     def _mean(self, panel: Ints, low: Floats, high: Floats) -> Floats:
         """The mean density between two points of one panel."""
-        from sojourn.engine.distributions.series import mean_values
+        from sojourn.engine.numerics.legendre_series import mean_values
 
-        places = (np.array(column).ravel() for column in (panel, low, high))
-        means = mean_values(self.edges, self.coefficients, *places)
+        panels, lows, highs = (np.array(column).ravel() for column in (panel, low, high))
+        exact = gauss(TERMS // 2)
+        means = mean_values(
+            self.edges, self.coefficients, panels, lows, highs, exact.nodes, exact.weights
+        )
         return np.maximum(means, 0.0).reshape(panel.shape)

@@ -1,19 +1,17 @@
 """Legendre moments of a delay's law on an interval, exact for its panels and atoms."""
 
-import numpy as np
-from numpy.polynomial import legendre
-
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.compiled import kernel
-from sojourn.engine.distributions.series import evaluate_series
+from sojourn.engine.numerics.legendre import gauss
+from sojourn.engine.numerics.legendre_series import evaluate_series
 
 POINTS = 24
 """The most moments, and the width of the work array. Its row 6 must hold NODES; rows 0 to 5 are
 overwritten."""
-NODES, WEIGHTS = legendre.leggauss(POINTS)
+NODES, _WEIGHTS = gauss(POINTS).nodes, gauss(POINTS).weights
 _FEW = 4
-_FEW_NODES, _FEW_WEIGHTS = legendre.leggauss(_FEW)
-_FEW_TERMS = np.ascontiguousarray(legendre.legvander(_FEW_NODES, _FEW - 1) * _FEW_WEIGHTS[:, None])
+_FEW_NODES = gauss(_FEW).nodes
+_FEW_TERMS = 2 * gauss(_FEW).to_values * gauss(_FEW).weights[:, None]
 _UNFELT = 1e-22
 
 Law = tuple[Floats, Floats, Floats, float, int]
@@ -86,7 +84,7 @@ def piece_moments(law: Law, low: float, high: float, moments: Floats, work: Floa
         evaluate_series(series[panel], left, right, nodes, work)
         for node in range(POINTS):
             offset = (last - first) * (1 + nodes[node]) / 2
-            work[0, node] *= WEIGHTS[node] * (last - first) / 2
+            work[0, node] *= _WEIGHTS[node] * (last - first)
             work[2, node] = (first - low + offset) * unit - 1
             for _ in range(power):
                 work[0, node] *= first + offset + shift

@@ -11,7 +11,8 @@ from numpy.polynomial import legendre
 
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.compiled import kernel
-from sojourn.engine.distributions.series import evaluate_series
+from sojourn.engine.numerics.legendre import gauss
+from sojourn.engine.numerics.legendre_series import evaluate_series
 from sojourn.engine.semimarkov import law_moments
 from sojourn.engine.semimarkov.law_moments import Law, before, piece_moments
 
@@ -22,23 +23,23 @@ TESTS = ORDER + 2
 
 _LAGS = law_moments.POINTS
 """Terms of a correlation: twice ORDER."""
-_NODES, _WEIGHTS = legendre.leggauss(ORDER)
-_FINE_NODES = law_moments.NODES
-_MEAN = np.ascontiguousarray(legendre.legvander(_NODES, ORDER - 1) * _WEIGHTS[:, None] / 2)
+_RULE, _FINE_RULE = gauss(ORDER), gauss(_LAGS)
+_NODES, _FINE_NODES = _RULE.nodes, law_moments.NODES
+_MEAN = _RULE.to_values * _RULE.weights[:, None]
 _NORMS = 2 * np.arange(ORDER) + 1.0
 _SIGNS = (-1.0) ** np.arange(_LAGS)
 
 
 def _entering_correlation() -> Floats:
     """[degree, m n] Legendre series in t of the integral of P_m(x) P_n(x + 1 - t) over [0, t]."""
-    t = (1 + _FINE_NODES[:, None]) / 2
-    x = t * (1 + _NODES) / 2
+    t = _FINE_RULE.points[:, None]
+    x = t * _RULE.points
     later, earlier = (legendre.legvander(2 * y - 1, ORDER - 1) for y in (x, x + 1 - t))
-    values = np.einsum("tx,txm,txn->tmn", t * _WEIGHTS / 2, later, earlier).reshape(_LAGS, -1)
-    return np.linalg.solve(legendre.legvander(_FINE_NODES, _LAGS - 1), values)
+    values = np.einsum("tx,txm,txn->tmn", t * _RULE.weights, later, earlier).reshape(_LAGS, -1)
+    return _FINE_RULE.to_series @ values
 
 
-_ENTERING = np.ascontiguousarray(_entering_correlation())
+_ENTERING = _entering_correlation()
 
 
 @kernel

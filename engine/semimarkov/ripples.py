@@ -15,13 +15,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sojourn.engine.base.arrays import TIE, Floats
-from sojourn.engine.distributions.panels import NODES, TERMS, WEIGHTS
+from sojourn.engine.distributions.panels import RULE, TERMS
 from sojourn.engine.numerics.inversion import terms_to_resolve
 from sojourn.engine.semimarkov.delay import Delay
 from sojourn.engine.semimarkov.time_change import FINISH, Paced
 
 _FADED = 30.0
-_CURVATURE = legendre.legval(NODES, legendre.legder(np.eye(TERMS), 2))
+_CURVATURE = legendre.legval(RULE.nodes, legendre.legder(np.eye(TERMS), 2))
 
 
 def least_terms(paced: Paced, levels: Floats) -> Floats:
@@ -54,7 +54,7 @@ def _peak(delay: Delay) -> tuple[float, float]:
     heavy = panels.masses > 1e-9 * panels.mass
     points, masses = (table[heavy] for table in panels.quadrature)
     half = np.diff(panels.edges)[heavy, None] / 2
-    x, density = points + delay.shift, masses / (half * WEIGHTS)
+    x, density = points + delay.shift, masses / (2 * half * RULE.weights)
     bending = -np.einsum("pk,kn->pn", panels.coefficients[heavy], _CURVATURE) * (x / half) ** 2
     level = np.maximum(density, panels.coefficients[heavy, :1])
     sharpness = np.maximum(bending / level, 2 * np.pi * (x * density / panels.mass) ** 2)

@@ -15,9 +15,9 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, snapped
-from sojourn.engine.clocks.regenerative.resolution import Rule
 from sojourn.engine.clocks.regenerative.stages import Group, Staging
 from sojourn.engine.clocks.regenerative.unfolding import Kept
+from sojourn.engine.numerics.legendre import Rule
 
 _HIGHEST_ORDER = 5
 _MOST_TRACED = 20_000

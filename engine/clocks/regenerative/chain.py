@@ -13,7 +13,7 @@ from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.elimination import Factors
 from sojourn.engine.clocks.regenerative.embedding import Embedded
-from sojourn.engine.clocks.regenerative.resolution import lobatto
+from sojourn.engine.numerics.legendre import lobatto
 from sojourn.engine.process.structure import components, digraph, flags, reachable, reaching
 
 if TYPE_CHECKING:

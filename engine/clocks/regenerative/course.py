@@ -10,9 +10,10 @@ from sojourn.engine.base.arrays import Floats
 from sojourn.engine.clocks.regenerative.age_mesh import Mesh
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime
 from sojourn.engine.clocks.regenerative.race import Race, Rows
-from sojourn.engine.clocks.regenerative.resolution import Resolution, gauss
+from sojourn.engine.clocks.regenerative.resolution import Resolution
 from sojourn.engine.clocks.regenerative.stages import Group, Stage
 from sojourn.engine.clocks.regenerative.unfolding import Kept
+from sojourn.engine.numerics.legendre import gauss
 
 # After this many mean stays in its slowest state, a stage's start is forgotten.
 _SETTLING = 64.0

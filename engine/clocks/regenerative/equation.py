@@ -15,10 +15,11 @@ from sojourn.engine.clocks.regenerative.embedding import embed
 from sojourn.engine.clocks.regenerative.exact_ages import ExactAges, TooManyAgesError, smooth_stages
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, lifetime_of, typical_of
 from sojourn.engine.clocks.regenerative.moves import moves_of
-from sojourn.engine.clocks.regenerative.resolution import RESOLUTIONS, lobatto
+from sojourn.engine.clocks.regenerative.resolution import RESOLUTIONS
 from sojourn.engine.clocks.regenerative.stages import Staging
 from sojourn.engine.clocks.regenerative.underflow import Possibilities
 from sojourn.engine.clocks.regenerative.unfolding import Kept, Unfolding
+from sojourn.engine.numerics.legendre import lobatto
 from sojourn.engine.process.process import Process
 
 UNDERFLOW = 1e-275

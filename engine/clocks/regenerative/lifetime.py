@@ -7,10 +7,11 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
 from sojourn.engine.base.errors import UnsolvedError
-from sojourn.engine.clocks.regenerative.resolution import Resolution, gauss
+from sojourn.engine.clocks.regenerative.resolution import Resolution
 from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.distributions.mixture import Mixture
 from sojourn.engine.distributions.sums import Sum
+from sojourn.engine.numerics.legendre import gauss
 
 LEAST_TAIL = 1e-280
 _POWERS_OF_FOUR: Floats = np.ldexp(np.ones(901), 2 * np.arange(-450, 451))

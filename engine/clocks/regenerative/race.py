@@ -13,8 +13,8 @@ import numpy as np
 from sojourn.engine.base.arrays import TIE, Bools, Floats, Ints
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, snapped
 from sojourn.engine.clocks.regenerative.moves import BY_RATE
-from sojourn.engine.clocks.regenerative.resolution import Rule
 from sojourn.engine.clocks.regenerative.stages import Group
+from sojourn.engine.numerics.legendre import Rule
 
 # A clock that has not reached its end keeps this chance, so that every race has a winner.
 _FAINTEST = 1e-290

@@ -13,9 +13,9 @@ from sojourn.engine.base.arrays import Bools, Floats
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.clocks.regenerative.age_mesh import Mesh
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, snapped
-from sojourn.engine.clocks.regenerative.resolution import gauss, lobatto
 from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.distributions.panels import TERMS, Panels
+from sojourn.engine.numerics.legendre import gauss, lobatto
 from sojourn.engine.semimarkov.race import RaceLength
 
 _FIT = 1e-10

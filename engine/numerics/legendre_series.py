@@ -4,10 +4,6 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.compiled import kernel
-from sojourn.engine.distributions.panels import TERMS
-
-# Half as many nodes as terms integrate a series exactly.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(TERMS // 2)
 
 
 @kernel
@@ -26,13 +22,21 @@ def evaluate_series(series: Floats, first: float, last: float, nodes: Floats, wo
 
 
 @kernel
-def mean_values(edges: Floats, series: Floats, panels: Ints, lows: Floats, highs: Floats) -> Floats:
-    """The mean of each listed panel's polynomial between a low and a high point."""
-    means, work, nodes = np.zeros(len(panels)), np.empty((3, len(_NODES))), _NODES.copy()
+def mean_values(
+    edges: Floats,
+    series: Floats,
+    panels: Ints,
+    lows: Floats,
+    highs: Floats,
+    nodes: Floats,
+    weights: Floats,
+) -> Floats:
+    """The mean of each listed panel's polynomial between a low and a high point, by a `Rule`."""
+    means, work = np.zeros(len(panels)), np.empty((3, len(nodes)))
     for index, panel in enumerate(panels):
         start, unit = edges[panel], 2 / (edges[panel + 1] - edges[panel])
         first, last = (lows[index] - start) * unit - 1, (highs[index] - start) * unit - 1
         evaluate_series(series[panel], first, last, nodes, work)
         for node in range(len(nodes)):
-            means[index] += _WEIGHTS[node] * work[0, node] / 2
+            means[index] += weights[node] * work[0, node]
     return means
