@@ -63,7 +63,7 @@ def run_experiment(
     the current Dask client if `cluster` is `auto`. Raises `InputError` if the input is refused.
     Failed and inexact points cause a warning, and show in the dataset's `status`.
     """
-    from sojourn.storage.reading import open_store
+    from sojourn.storage.reading import open_store  # loads xarray, which the CLI can spare
 
     report = run_to_store(experiment, overrides, Reporter(quiet), client, overwrite, retry_failed)
     counts, size = report.census.counts, report.census.size

@@ -4,14 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Complexes, Floats
-
-if TYPE_CHECKING:
-    from sojourn.engine.distributions.panels import Panels
+from sojourn.engine.distributions.panels import Panels
+from sojourn.engine.distributions.tabulation import first_edges, tabulate, with_mass
 
 MAX_PHASES = 2000
 """A longer phase-type form is not offered, because its matrix is dense."""
@@ -100,6 +98,16 @@ class Distribution(ABC):
         """The probability outside the atoms; exactly 0 when there is no density."""
         return 1.0
 
+    def continuous_mass_between(self, lows: Floats, highs: Floats) -> Floats:
+        below = self.cdf(highs)
+        mass = np.where(below < 0.5, below - self.cdf(lows), self.tail(lows) - self.tail(highs))
+        if atoms := self.atoms():
+            values, masses = np.array(atoms).T
+            steps = np.append(0.0, np.cumsum(masses))
+            first, last = (np.searchsorted(values, ends, side="right") for ends in (lows, highs))
+            mass -= steps[last] - steps[first]
+        return np.maximum(mass, 0.0)
+
     def breakpoints(self) -> tuple[float, ...]:
         """The positive points where the cdf is not smooth, atoms included, ascending."""
         return ()
@@ -126,11 +134,17 @@ class Distribution(ABC):
         return None
 
     @cached_property
-    def panels(self) -> "Panels":
+    def panels(self) -> Panels:
         """The continuous part as a piecewise polynomial, to about 14 digits."""
-        from sojourn.engine.distributions.tabulation import tabulate_law
+        if self.continuous_mass() == 0:
+            return Panels.empty()
 
-        return tabulate_law(self)
+        def mass_between(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
+            return self.continuous_mass_between(lows, highs), np.zeros(len(lows))
+
+        marks = np.concatenate([self.landmarks(), self.breakpoints()])
+        edges = first_edges(marks, *self.support(), self.tail)
+        return with_mass(tabulate(self.density, edges, mass_between), self.continuous_mass())
 
 
 def spelled(family: str, *arguments: object) -> str:

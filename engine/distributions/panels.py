@@ -1,7 +1,8 @@
 """A density as a polynomial on each of a row of panels.
 
 This one form serves every law that lacks a closed formula: a Weibull transform, a sum of
-lognormals, the winner of a race.
+lognormals, the winner of a race. Kernels are imported where they are used, so that reading a
+model does not load Numba.
 """
 
 from dataclasses import dataclass

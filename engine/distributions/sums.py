@@ -6,16 +6,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Complexes, Floats
 from sojourn.engine.distributions.base import MAX_PHASES, Distribution, PhaseType, spelled
+from sojourn.engine.distributions.panels import Panels
 from sojourn.engine.distributions.phases import occupancy, one_after_another
-
-if TYPE_CHECKING:
-    from sojourn.engine.distributions.panels import Panels
 
 # With more phases than this, convolving is cheaper than squaring.
 _FEW_PHASES = 40
@@ -178,15 +175,15 @@ class Sum(Distribution):
         return first, second
 
     @cached_property
-    def _convolved(self) -> "Panels":
-        from sojourn.engine.distributions.convolution import convolve
+    def _convolved(self) -> Panels:
+        from sojourn.engine.distributions.convolution import convolve  # loads Numba
 
         first, second = self._terms
         marks = np.concatenate([_crossed(first, second), self.breakpoints()])
         return convolve(first, second, marks)
 
 
-def _continuous(law: Distribution) -> "Distribution | Panels":
+def _continuous(law: Distribution) -> Distribution | Panels:
     return law.panels if law.atoms() else law
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.base.deadline import checkpoint
-from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.distributions.panels import TERMS, Panels, fit, nodes_between
 
 NEGLIGIBLE_MASS = 1e-40
@@ -23,36 +22,12 @@ _SMALLEST, _LARGEST = 1e-280, 1e280
 _MAX_PANELS = 20_000
 
 
-def tabulate_law(law: Distribution) -> Panels:
-    if law.continuous_mass() == 0:
-        return Panels.empty()
-
-    def mass_between(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
-        return continuous_mass_between(law, lows, highs), np.zeros(len(lows))
-
-    marks = np.concatenate([law.landmarks(), law.breakpoints()])
-    edges = first_edges(marks, *law.support(), law.tail)
-    panels = tabulate(law.density, edges, mass_between)
-    return with_mass(panels, law.continuous_mass())
-
-
 def with_mass(panels: Panels, mass: float) -> Panels:
     """Rescaled to a known mass; what was missing counts as error."""
     if panels.mass <= 0:
         return replace(panels, error=1.0)
     factor = mass / panels.mass
     return Panels(panels.edges, panels.coefficients * factor, panels.error + abs(factor - 1))
-
-
-def continuous_mass_between(law: Distribution, lows: Floats, highs: Floats) -> Floats:
-    below = law.cdf(highs)
-    mass = np.where(below < 0.5, below - law.cdf(lows), law.tail(lows) - law.tail(highs))
-    if atoms := law.atoms():
-        values, masses = np.array(atoms).T
-        steps = np.append(0.0, np.cumsum(masses))
-        first, last = (np.searchsorted(values, ends, side="right") for ends in (lows, highs))
-        mass -= steps[last] - steps[first]
-    return np.maximum(mass, 0.0)
 
 
 def first_edges(marks: Floats, low: float, high: float, tail: Callable[[Floats], Floats]) -> Floats:

@@ -51,7 +51,7 @@ class Form:
             self._function = load_function(spec["python"], files.base)
             self.defaults = signature_defaults(self._function) | self.defaults
         elif self.kind == "prism":
-            from sojourn.engine.language.prism.form import PrismForm
+            from sojourn.engine.language.prism.form import PrismForm  # loads lark
 
             self._prism = PrismForm(spec["prism"], files)
             self.defaults = (

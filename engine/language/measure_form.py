@@ -113,7 +113,7 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
     """`spec` has passed `MEASURE_SHAPE`."""
     if "property" in spec:
         _refuse_others(spec, key, ("property",), "a measure given as a `property`")
-        from sojourn.engine.language.prism.properties import read_property
+        from sojourn.engine.language.prism.properties import read_property  # loads lark
 
         measure = read_property(spec["property"], key, model)
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.enumeration import Enumeration
@@ -18,8 +18,13 @@ from sojourn.engine.language.expression import (
 )
 from sojourn.engine.language.scope import Scope
 
-if TYPE_CHECKING:
-    from sojourn.engine.language.prism.names import Names
+
+class Translator(Protocol):
+    """Turns the syntax tree of a PRISM expression into an expression of the model."""
+
+    def condition(self, tree: Expr, key: str) -> Expr: ...
+
+    def number(self, tree: Expr, key: str) -> Expr: ...
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,7 @@ class Model:
     initial_probability: Expr | None = None
     """If given, the first variable starts at each value of its range with this probability."""
     requirements: tuple[Requirement, ...] = ()
-    prism_names: "Names | None" = None
+    prism_names: Translator | None = None
     numbered_rewards: tuple[Reward, ...] = ()
     """A PRISM model's reward structures in their order, those without a name too."""
 

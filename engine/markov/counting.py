@@ -15,7 +15,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.terms import Timing
-from sojourn.engine.markov.sericola.steps import poisson_reach
+from sojourn.engine.numerics.poisson import poisson_reach
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import reached
 from sojourn.engine.protocol.question import Answer, Question

@@ -16,6 +16,21 @@ LEAST_NEGLECT = 1e-290
 """A smaller `neglect` is raised to this, which keeps every weight a normal double."""
 
 
+def poisson_reach(mean: Floats, neglect: Floats | float) -> Floats:
+    """A count that a Poisson variable exceeds with probability at most `neglect`.
+
+    Chernoff's exponent is convex in the count, so Newton's steps from Bernstein's bound stay valid.
+    """
+    exponent = -np.log(neglect)
+    mean = np.clip(mean, 1e-300, 1e300)
+    count = mean + exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * mean * exponent)
+    with np.errstate(all="ignore"):
+        for _ in range(2):
+            slope = np.log(count / mean)
+            count = np.where(mean < 1e6, (count - mean + exponent) / slope, count)
+    return np.ceil(count)
+
+
 @kernel
 def poisson_weights(mean: float, neglect: float) -> tuple[int, Floats, float]:
     """(first, weights, error), with weights[i] = P[N = first + i] (1 + d) and |d| <= error.

@@ -16,11 +16,7 @@ from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.distributions.continuous import Exponential
 from sojourn.engine.distributions.discrete import Deterministic, atom_transforms
 from sojourn.engine.distributions.panels import Panels
-from sojourn.engine.distributions.tabulation import (
-    continuous_mass_between,
-    first_edges,
-    tabulate,
-)
+from sojourn.engine.distributions.tabulation import first_edges, tabulate
 
 FAINT = 1e-80
 """A smaller chance of winning is not computed, and this one stands in for it."""
@@ -183,7 +179,7 @@ def _clock_wins(clocks: Sequence[Distribution], place: int, rate: float) -> Win:
         span += [low, high]
 
         def mass_between(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
-            mass = continuous_mass_between(own, lows, highs)
+            mass = own.continuous_mass_between(lows, highs)
             most, least = (_survival(others, rate, x) for x in (lows, np.nextafter(highs, 0)))
             return mass * (most + least) / 2, mass * (most - least)
 

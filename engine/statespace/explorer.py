@@ -128,7 +128,7 @@ class Exploration:
                 f"Raise limits.states, {smaller}",
             )
         if ask_memory:
-            import psutil
+            import psutil  # slow to load, and only large models need it
 
             needed = states * _BYTES_PER_STATE + transitions * _BYTES_PER_TRANSITION
             if needed > psutil.virtual_memory().total or transitions >= 2**31:

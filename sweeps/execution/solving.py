@@ -110,7 +110,7 @@ class SweepSolver:
 
     def _room_for(self, workers: int) -> int:
         """As many of them as this machine has cores and memory for."""
-        from dask.system import CPU_COUNT
+        from dask.system import CPU_COUNT  # a run without workers need not load Dask
         from psutil import virtual_memory
 
         each = _WORKER_BYTES + self._largest_bytes
@@ -121,7 +121,7 @@ class SweepSolver:
         self._use_workers(local, None)
 
     def _use_workers(self, settings: ClusterSettings, client: "Client | None") -> None:
-        from sojourn.sweeps.execution.clusters import dask_pool
+        from sojourn.sweeps.execution.clusters import dask_pool  # loads Dask
 
         pool = dask_pool(self._plan, settings, client, self._reporter)
         self._pool = self._workers = self._stack.enter_context(pool)

@@ -28,7 +28,7 @@ def _config(name: str, document: Document, library: Library) -> Tree:
     config = read_document(library.require("cluster", name))
     if "defaults" not in config.content and config.package is None:
         return rebased(config.content, "cluster", folder_from(document.folder, config.folder))
-    from sojourn.sweeps.experiment.composition import compose
+    from sojourn.sweeps.experiment.composition import compose  # loads Hydra
 
     choice = Document({"defaults": [{"cluster": name}]}, document.label, document.folder)
     return section(compose(choice, library, {})[0], "cluster")

@@ -125,7 +125,7 @@ class _Loader:
         cluster = choices.pop("cluster", None)
         tree = plain_copy(self._document.content)
         if "defaults" in tree or choices:
-            from sojourn.sweeps.experiment.composition import compose
+            from sojourn.sweeps.experiment.composition import compose  # loads Hydra
 
             tree, self._origins = compose(self._document, self._library, choices)
         tree["cluster"] = choose_cluster(

@@ -42,7 +42,7 @@ def sampled_dimension(part: Sampled, seed: int, files: Files) -> Dimension:
 def _unit_cube(method: str, size: int, width: int, generator: np.random.Generator) -> Floats:
     if method == "random":
         return generator.random((size, width))
-    from scipy.stats import qmc
+    from scipy.stats import qmc  # slow to load
 
     if method == "latin":
         return qmc.LatinHypercube(width, rng=generator).random(size)

@@ -32,7 +32,7 @@ def code_digest(function: Callable[..., Any]) -> str:
 @contextmanager
 def pickled_by_value(function: Callable[..., Any] | None) -> Iterator[None]:
     """Have cloudpickle copy the code, for workers that lack its modules or hold other versions."""
-    import cloudpickle
+    import cloudpickle  # a run without workers need not load it
 
     already = cloudpickle.list_registry_pickle_by_value()
     modules = [m for m in _own_modules(function) if m.__name__ not in already] if function else []

@@ -30,7 +30,7 @@ def read_property(text: str, measure_key: str, model: Model) -> Measure:
 class _Reader:
     def __init__(self, measure_key: str, model: Model) -> None:
         self.model, self.key = model, f"{measure_key}.property"
-        self.names: Names = model.prism_names or Names(model.scope)
+        self.names = model.prism_names or Names(model.scope)
         self.passage = Measure(
             measure_key,
             Subject.PASSAGE_TIME,

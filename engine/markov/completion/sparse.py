@@ -26,9 +26,9 @@ from sojourn.engine.markov.completion.work import (
     surely_infinite,
     with_trivial_moments,
 )
-from sojourn.engine.markov.sericola.steps import exit_rates, poisson_reach
+from sojourn.engine.markov.sericola.steps import exit_rates
 from sojourn.engine.markov.squaring.moments import MOST_ORDER, orders_of
-from sojourn.engine.numerics.poisson import poisson_weights
+from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import answered_by
 from sojourn.engine.protocol.question import Answer, Question

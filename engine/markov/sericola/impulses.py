@@ -17,9 +17,10 @@ from sojourn.engine.markov.sericola.method import (
     distribution_objections,
     flat_cells,
 )
-from sojourn.engine.markov.sericola.steps import Steps, poisson_reach
+from sojourn.engine.markov.sericola.steps import Steps
 from sojourn.engine.markov.sericola.table import Cells, refined, tabulate
 from sojourn.engine.markov.timed import fastest_exit
+from sojourn.engine.numerics.poisson import poisson_reach
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import answered_by
 from sojourn.engine.protocol.question import Answer, Question

@@ -25,10 +25,10 @@ from sojourn.engine.markov.sericola.method import (
     distribution_objections,
     flat_cells,
 )
-from sojourn.engine.markov.sericola.steps import Steps, poisson_reach
+from sojourn.engine.markov.sericola.steps import Steps
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF, add, divide, multiply, two_sum
-from sojourn.engine.numerics.poisson import poisson_weights
+from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import answered_by
 from sojourn.engine.protocol.question import Answer, Question

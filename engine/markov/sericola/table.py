@@ -15,7 +15,8 @@ from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.sericola import recursion
 from sojourn.engine.markov.sericola.levels import Placement, RewardGrid
-from sojourn.engine.markov.sericola.steps import Steps, poisson_reach
+from sojourn.engine.markov.sericola.steps import Steps
+from sojourn.engine.numerics.poisson import poisson_reach
 
 LEAST_NEGLECT = 1e-180
 TRUNCATION = 4.0

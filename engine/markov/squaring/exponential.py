@@ -16,8 +16,8 @@ import math
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
-from sojourn.engine.markov.sericola.steps import poisson_reach
 from sojourn.engine.numerics.balls import Balls, multiply_rows
+from sojourn.engine.numerics.poisson import poisson_reach
 
 STEP_BITS = 8
 DEGREE = 16

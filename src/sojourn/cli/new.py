@@ -43,7 +43,7 @@ def _starting_text(origin: str | None, target: Path) -> str:
         problem = f"'{origin}' is an experiment file"
         raise InputError("--from", problem, "Copy it, or name it in the new file's `defaults`.")
     if Path(origin).suffix or os.path.isfile(origin):
-        from sojourn.engine.language.prism.scaffold import experiment_text
+        from sojourn.engine.language.prism_scaffold import experiment_text
 
         return experiment_text(Path(origin), target)
     problem = f"'{origin}' is neither built in nor a PRISM file"

@@ -8,7 +8,7 @@ import yaml
 
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files
-from sojourn.engine.language.prism.scaffold import experiment_text
+from sojourn.engine.language.prism_scaffold import experiment_text
 from tests.engine.building import problem_of
 
 IDLE = "module m x : [0..1]; endmodule"
