@@ -24,7 +24,7 @@ from sojourn.sweeps.execution.cost_survey import take_survey
 from sojourn.sweeps.execution.driver import drive
 from sojourn.sweeps.execution.inventory import take_inventory
 from sojourn.sweeps.execution.reporting import Reporter
-from sojourn.sweeps.execution.throughput import Pace, batch_seconds
+from sojourn.sweeps.execution.throughput import Throughput, batch_seconds
 from sojourn.sweeps.experiment import load_experiment
 from sojourn.sweeps.experiment.cluster_settings import ClusterSettings
 from sojourn.sweeps.planning.plan import make_plan
@@ -92,7 +92,7 @@ def points(quick: bool) -> None:
         print(f"  {runs[1][0] / runs[0][0]:.1f} times as long (wanted: at most 11, under 1,000 MB)")
 
 
-class OnePointABatch(Pace):
+class OnePointABatch(Throughput):
     def observe(self, forecast: float, measured: float, slots: int) -> None:
         self.allowance = 0.0
 
@@ -108,10 +108,12 @@ def driver(quick: bool) -> None:
         store = Store.create(open_folder(Path(folder, OUTPUT)), layout, block_grid(plan, layout))
         inventory = take_inventory(plan, store, retry_failed=False)
         costs = take_survey(plan, inventory.candidates, pool).costs
-        pace, batches, lock = OnePointABatch(), 0, acquire_lock(store.folder)
-        pace.allowance, started = 0.0, time.process_time()
+        throughput, batches, lock = OnePointABatch(), 0, acquire_lock(store.folder)
+        throughput.allowance, started = 0.0, time.process_time()
         with Writer(store, lock) as writer:
-            for batch, outcomes in drive(plan, Backlog(plan, store, inventory, costs), pool, pace):
+            for batch, outcomes in drive(
+                plan, Backlog(plan, store, inventory, costs), pool, throughput
+            ):
                 writer.add(batch.block, batch.offsets, outcomes)
                 batches += 1
         cost = (time.process_time() - started) / batches
