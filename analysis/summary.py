@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.block import Block
 from sojourn.storage.census import Cause, take_census
 from sojourn.storage.layout import StoredDimension, StoredMeasure

@@ -3,7 +3,7 @@
 from sojourn.analysis.captions import describe
 from sojourn.analysis.summary import AxisSummary, Cell, Coordinate, MeasureSummary, Summary
 from sojourn.analysis.wording import counted, label, point_label, rounded_up, with_error
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.census import Cause
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.sweeps.experiment import load_experiment
 
 WEAR = {

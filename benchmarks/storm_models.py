@@ -65,7 +65,7 @@ def by_sojourn(path: Path, row: Row) -> Result:
     from sojourn.engine.front.problem import Problem
     from sojourn.engine.language.files import Files
     from sojourn.engine.language.prism.reader import read_model
-    from sojourn.engine.protocol.method import ERROR_KINDS
+    from sojourn.engine.protocol.labels import ERROR_KINDS
 
     for constants in (row.warm_up, row.constants):
         read_model.cache_clear()

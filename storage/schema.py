@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.blocks import BlockGrid
 from sojourn.storage.layout import STATUS, Layout, Provenance, StoredDimension, StoredMeasure
 from sojourn.storage.status import Status

@@ -41,6 +41,7 @@ def copies_of(
             clocks.law[entries] if law is None else law,
         ),
         lambda state: graph.state_name(int(origin[state])),
+        process_class=graph.process_class,
     )
     return Split(copy, origin)
 

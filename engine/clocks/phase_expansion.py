@@ -16,12 +16,15 @@ from sojourn.engine.process.carrying import carrying, clocks_of
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.protocol.auto import least_cost, rank, solve_ranked
-from sojourn.engine.protocol.method import ERROR_KINDS, METHOD_CODES
+from sojourn.engine.protocol.labels import (
+    METHOD_CODES,
+    ErrorKind,
+)
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _CELLS_AT_ONCE = 4_000_000
 _LARGE_GRAPH, _LAST_RESORT_SECONDS = 20_000, 3600.0
-_IS_BOUND = np.array([kind == "bound" for kind in ERROR_KINDS.values()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,7 @@ class PhaseExpansion:
     """Exact, so the error is that of the method that solves the chain."""
 
     name = "phase_expansion"
+    classes = TIME_HOMOGENEOUS
 
     def objections(self, process: Process, question: Question) -> list[str]:
         if _last_resort(process, question):
@@ -78,7 +82,7 @@ class PhaseExpansion:
                         chain, asked, [rank(MARKOV_METHODS, chain, q) for q in asked]
                     )
                     for number, answer in zip(numbers, found, strict=True):
-                        proven = _IS_BOUND[answer.methods]
+                        proven = answer.kinds == ErrorKind.BOUND
                         methods = np.where(proven, METHOD_CODES[self.name], answer.methods)
                         answers[number].place(points, replace(answer, methods=methods))
         return answers

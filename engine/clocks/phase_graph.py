@@ -15,7 +15,7 @@ from sojourn.engine.base.terms import Timing
 from sojourn.engine.clocks.drawn import Split
 from sojourn.engine.clocks.phase_tables import ONE, PhaseTables
 from sojourn.engine.process.carrying import carrying, clocks_of
-from sojourn.engine.process.process import EventInfo, Graph, Process
+from sojourn.engine.process.process import EventInfo, Graph, Process, ProcessClass
 from sojourn.engine.process.structure import digraph, flags, group_by, reachable, spans
 
 MOST_TRANSITIONS = 20_000_000
@@ -210,6 +210,7 @@ class _Expansion:
             _EVENTS,
             number[first].astype(np.int32),
             state_name=lambda node: graph.state_name(int(state[node])),
+            process_class=ProcessClass.MARKOV,
         )
         return PhaseGraph(
             chain,

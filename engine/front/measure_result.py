@@ -7,7 +7,7 @@ from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.horizons import Horizons
 from sojourn.engine.process.outcome import Outcome
-from sojourn.engine.protocol.question import Answer
+from sojourn.engine.strategies.strategy import Reply
 
 
 class MeasureResult:
@@ -21,8 +21,8 @@ class MeasureResult:
         self.faults = Faults(count)
         self.inexact = np.zeros(count, np.bool_)
 
-    def enter(self, bundle: Ints, horizons: Horizons, answer: Answer, accuracy: Accuracy) -> Ints:
-        """Returns the points where the answer leaves a cell empty: they need a fault."""
+    def enter(self, bundle: Ints, horizons: Horizons, reply: Reply, accuracy: Accuracy) -> None:
+        answer = reply.answer
         tables = (answer.values, answer.errors, answer.methods)
         values, errors, methods = (
             table.reshape(len(bundle), -1, self.values.shape[1])
@@ -31,15 +31,16 @@ class MeasureResult:
         # A member whose own time or level was refused has been solved at a stand-in for it.
         refused = bundle[~self.faults.clear[bundle]] if self.faults.messages else bundle[:0, 0]
         self.values[bundle], self.errors[bundle], self.methods[bundle] = values, errors, methods
-        met, incomplete = accuracy.met(values, errors), bundle[:0, 0]
+        met = accuracy.met(values, errors)
         if not met.all():
             empty = np.isnan(values)
             self.inexact[bundle] = (~met & ~empty).any(axis=2)
-            incomplete = bundle[np.broadcast_to(empty.any(axis=2), bundle.shape)]
+            for number, message in enumerate(reply.faults.messages):
+                failed = empty.any(axis=2) & (reply.faults.index == number)[:, None]
+                self.faults.add(bundle[np.broadcast_to(failed, bundle.shape)], message)
         if len(refused):
             self.values[refused] = self.errors[refused] = np.nan
             self.methods[refused], self.inexact[refused] = 0, False
-        return incomplete
 
     def absorb(self, other: "MeasureResult", points: Ints) -> None:
         self.values[points], self.errors[points] = other.values, other.errors

@@ -14,8 +14,7 @@ from sojourn.engine.base.blas import one_blas_thread
 from sojourn.engine.base.deadline import TimeLimitError, time_limit
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.terms import Accuracy
-from sojourn.engine.front.describing import describe, explored_point
-from sojourn.engine.front.instance import Instance, SolveContext
+from sojourn.engine.front.batch import Batch
 from sojourn.engine.front.measure_result import MeasureResult
 from sojourn.engine.front.points import Chosen, by_choice
 from sojourn.engine.language.bytecode import Numbers, evaluate
@@ -33,8 +32,11 @@ from sojourn.engine.language.shape import Field, Named, Record, Scalar
 from sojourn.engine.language.values import constant_number
 from sojourn.engine.process.outcome import Axis, Description, Limits, Outcome, Points
 from sojourn.engine.process.process import Process
-from sojourn.engine.statespace.cache import SpaceCache, numbers_at
+from sojourn.engine.statespace.cache import SpaceCache
 from sojourn.engine.statespace.state_axis import StateAxis
+from sojourn.engine.strategies.exploring import explored_point
+from sojourn.engine.strategies.members import STRATEGIES
+from sojourn.engine.strategies.strategy import Instance, SolveContext
 
 _LIMIT = Scalar("a number", ("number", "string", "null"))
 LIMITS_SHAPE = Record(
@@ -119,9 +121,13 @@ class Problem:
             self._instances[chosen] = Instance(model, measures)
         return self._instances[chosen]
 
-    def _context(self, executor: Executor | None = None) -> SolveContext:
+    def _batch(
+        self, chosen: Chosen, numbers: Numbers, count: int, executor: Executor | None = None
+    ) -> Batch:
         axes = {n: self._state_axis(n) for n, m in self.measures.items() if m.variable is not None}
-        return SolveContext(self._spaces, axes, self.limits, self._spec.get("seed") or 0, executor)
+        seed = self._spec.get("seed") or 0
+        context = SolveContext(STRATEGIES, self._spaces, self.limits, seed, executor)
+        return Batch(self._instance(chosen), numbers, count, axes, context)
 
     def _state_axis(self, name: str) -> StateAxis:
         if name not in self._state_axes:
@@ -177,23 +183,24 @@ class Problem:
             raise InputError(key, "it is undefined at some point", "Look for a division by zero.")
         return result
 
-    def _one_point(self, points: Points) -> tuple[Instance, Numbers]:
+    def _one_point(self, points: Points) -> Batch:
         chosen, numbers, _ = next(by_choice(points, 1, self._written_in))
-        return self._instance(chosen), numbers
+        return self._batch(chosen, numbers, 1)
 
     def describe(self, points: Points) -> Description:
         with np.errstate(all="ignore"):
-            return describe(*self._one_point(points), self._context())
+            return self._one_point(points).describe()
 
     def process(self, points: Points) -> Process:
         """The explored model at one point."""
-        return explored_point(*self._one_point(points), self._context()).process
+        batch = self._one_point(points)
+        return explored_point(batch.instance, batch.numbers, batch.context).process
 
     def state_values(self, text: object, key: str, points: Points) -> Floats:
         """[state of `process`] an expression of the state."""
-        instance, numbers = self._one_point(points)
-        space = explored_point(instance, numbers, self._context()).space
-        return space.values(instance.model.scope.number(text, key), numbers)[:, 0]
+        batch = self._one_point(points)
+        space = explored_point(batch.instance, batch.numbers, batch.context).space
+        return space.values(batch.instance.model.scope.number(text, key), batch.numbers)[:, 0]
 
     def solve(
         self,
@@ -205,7 +212,6 @@ class Problem:
         """A point's fault is recorded in its outcome, never raised."""
         names = self.measures if measures is None else measures
         results = {name: self._measure_result(name, count) for name in names}
-        context = self._context(executor)
         for chosen, numbers, group in by_choice(points, count, self._written_in) if count else ():
             whole = len(group) == count
             own = (
@@ -215,63 +221,48 @@ class Problem:
             )
             try:
                 with np.errstate(all="ignore"), one_blas_thread():
-                    self._solve_in_time(self._instance(chosen), numbers, len(group), own, context)
+                    self._solve_in_time(self._batch(chosen, numbers, len(group), executor), own)
             except InputError as fault:
-                for measure_result in own.values():
-                    measure_result.faults.add(np.isnan(measure_result.values).any(axis=1), fault)
+                for result in own.values():
+                    result.faults.add(np.isnan(result.values).any(axis=1), fault)
             if not whole:
-                for name, measure_result in own.items():
-                    results[name].absorb(measure_result, group)
-        return {name: measure_result.outcome() for name, measure_result in results.items()}
+                for name, result in own.items():
+                    results[name].absorb(result, group)
+        return {name: result.outcome() for name, result in results.items()}
 
-    def _solve_in_time(
-        self,
-        instance: Instance,
-        numbers: Numbers,
-        count: int,
-        results: dict[str, MeasureResult],
-        context: SolveContext,
-    ) -> None:
+    def _solve_in_time(self, batch: Batch, results: dict[str, MeasureResult]) -> None:
         """Points that finish within the limit together are each within it; others go apart."""
-        seconds = self.limits.seconds
+        seconds, count = self.limits.seconds, batch.count
         if seconds is None:
-            instance.solve(numbers, count, results, context)
+            batch.solve(results)
         elif count == 1:
-            _solve_one_in_time(instance, numbers, results, context, seconds)
+            _solve_one_in_time(batch, results, seconds)
         else:
             attempt = {name: self._measure_result(name, count) for name in results}
             try:
                 with time_limit(seconds):
-                    instance.solve(numbers, count, attempt, context)
+                    batch.solve(attempt)
             except TimeLimitError:
                 for part in np.array_split(np.arange(count), min(count, _PARTS_AFTER_TIMEOUT)):
                     own = {name: self._measure_result(name, len(part)) for name in results}
-                    self._solve_in_time(
-                        instance, numbers_at(numbers, part), len(part), own, context
-                    )
-                    for name, measure_result in own.items():
-                        results[name].absorb(measure_result, part)
+                    self._solve_in_time(batch.select(part), own)
+                    for name, result in own.items():
+                        results[name].absorb(result, part)
             else:
-                for name, measure_result in attempt.items():
-                    results[name].absorb(measure_result, np.arange(count))
+                for name, result in attempt.items():
+                    results[name].absorb(result, np.arange(count))
 
 
-def _solve_one_in_time(
-    instance: Instance,
-    numbers: Numbers,
-    results: dict[str, MeasureResult],
-    context: SolveContext,
-    seconds: float,
-) -> None:
+def _solve_one_in_time(batch: Batch, results: dict[str, MeasureResult], seconds: float) -> None:
     """The quickest measures go first, so that a slow one does not cost the others."""
     waiting = list(results)
     try:
         with time_limit(seconds):
             if len(waiting) > 1:
-                forecasts = describe(instance, numbers, context).forecasts
+                forecasts = batch.describe().forecasts
                 waiting.sort(key=lambda name: forecasts[name].seconds)
             while waiting:
-                instance.solve(numbers, 1, {waiting[0]: results[waiting[0]]}, context)
+                batch.solve({waiting[0]: results[waiting[0]]})
                 del waiting[0]
     except TimeLimitError:
         fault = InputError(

@@ -27,7 +27,7 @@ from sojourn.engine.language.shape import (
     Scalar,
 )
 from sojourn.engine.language.values import constant_number, count_values, expand_values
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import METHOD_NAMES
 
 _MOST_LISTED = 1_000_000
 _HIGHEST_ORDER = 100
@@ -57,7 +57,7 @@ MEASURE_SHAPE = Record(
         ),
         "given_finite": Field(BOOLEAN, "Condition on a finite outcome."),
         "property": Field(TEXT, "The measure in PRISM's notation, instead of `of`."),
-        "method": Field(Choice(("auto", *list(ERROR_KINDS)[1:])), "Force one method."),
+        "method": Field(Choice(("auto", *METHOD_NAMES)), "Force one method."),
         "accuracy": Field(ACCURACY_SHAPE, "This measure's own accuracy."),
     }
 )

@@ -16,7 +16,7 @@ from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.time_change import TimeChange
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.stopping import stopped
-from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.method import Wrapper, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 # Every initial state of a process needs a positive probability.
@@ -24,20 +24,14 @@ _LEAST = 1e-200
 
 
 @dataclass(frozen=True)
-class After:
+class After(Wrapper):
     """Answers for `Question.after`, from a method for state distributions and instant rewards."""
-
-    inner: Method
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         if question.after is None:
             return ["this form of it is for passage times within an interval of time"]
         reasons = []
-        if process.graph.clocks is not None or process.graph.vanishing.any():
+        if not process.graph.markov or process.graph.vanishing.any():
             reasons.append("an interval of time needs a model in which every event has a rate")
         if question.statistic not in (Statistic.CDF, Statistic.TAIL) or question.given_finite:
             reasons.append("within an interval of time it gives the plain cdf and tail only")

@@ -121,6 +121,7 @@ class Counter:
             graph.kind_event,
             graph.events,
             (index[0] * states + graph.initial_states).astype(np.int32),
+            process_class=graph.process_class,
         )
         kept = reached(whole)
         number = (np.cumsum(kept) - 1).astype(np.int32)
@@ -132,6 +133,7 @@ class Counter:
             graph.kind_event,
             graph.events,
             number[whole.initial_states],
+            process_class=graph.process_class,
         )
         origin = np.append(np.tile(np.arange(states), layers), [graph.vanishing.argmin()] * 2)
         layer = np.append(np.repeat(np.arange(layers), states), [layers, layers + 1])

@@ -15,18 +15,14 @@ from sojourn.engine.markov.counting import Counted, counted_answer, counter_for
 from sojourn.engine.markov.sericola.levels import RewardGrid, place
 from sojourn.engine.markov.sericola.method import distribution_objections
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 
 @dataclass(frozen=True)
-class ImpulseCounts:
+class ImpulseCounts(Wrapper):
     inner: Method
     """For state probabilities at a time."""
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         if distribution_objections(question, impulses=True) or _varies(process, question).all():

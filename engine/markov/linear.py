@@ -14,7 +14,7 @@ from sojourn.engine.markov.plain_mean import plain_mean
 from sojourn.engine.markov.steady import steady_answer
 from sojourn.engine.markov.total import total_answer
 from sojourn.engine.process.process import Graph, Process, weight_of
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.absorption import absorption
 from sojourn.engine.transforms.immediate import refuse_timeless_traps
@@ -30,11 +30,10 @@ _Found = tuple[Floats, Floats, str]
 
 class Linear:
     name = "linear"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = []
-        if process.graph.clocks is not None:
-            reasons.append("it needs a Markov chain, and this model has general delays")
         if question.quantity not in (Quantity.STEADY, Quantity.TOTAL):
             reasons.append(f"it gives long-run and total rewards, not {question.quantity.value}")
         elif question.quantity == Quantity.STEADY and question.statistic != Statistic.MEAN:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import spans
-from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.transforms.partition import representatives
 
@@ -33,7 +33,7 @@ _decided: WeakKeyDictionary[Question, dict[tuple[Method, Process], _Sharing]] = 
 
 
 @dataclass(frozen=True)
-class Lumped:
+class Lumped(Wrapper):
     """`inner`, on the lumped chain where lumping is `min_speedup` times as quick as solving.
 
     The time to solve is that of `reference_method`. Methods that compete for a question share a
@@ -41,13 +41,8 @@ class Lumped:
     its chance, yet never causes a lumping that does not pay.
     """
 
-    inner: Method
     reference_method: Method
     min_speedup: float = 10.0
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return self.inner.objections(process, question)
@@ -106,7 +101,7 @@ class Lumped:
 def _may_lump(process: Process) -> bool:
     """Weights that are equal only as rounded prove nothing."""
     exact = process.weight_error == 0 and process.weight_low is None
-    return exact and process.graph.states >= _LEAST_STATES and process.graph.clocks is None
+    return exact and process.graph.states >= _LEAST_STATES and process.graph.markov
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,5 +176,6 @@ def _lump(graph: Graph, labels: Ints, classes: Ints) -> _Quotient | None:
         graph.events,
         initial_states,
         state_name=lambda number: name(int(states[number])),
+        process_class=graph.process_class,
     )
     return _Quotient(smaller, states, np.flatnonzero(used), initial_block)

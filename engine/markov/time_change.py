@@ -22,21 +22,16 @@ from sojourn.engine.markov.total import NEVER_FINITE
 from sojourn.engine.numerics.wide import SMALLEST_PAIR, Wide
 from sojourn.engine.process.process import Process, initial_of, weight_of
 from sojourn.engine.process.structure import reached
-from sojourn.engine.protocol.method import METHOD_CODES, Method
+from sojourn.engine.protocol.labels import METHOD_CODES
+from sojourn.engine.protocol.method import Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.absorption import Absorption, Ending, absorption
 from sojourn.engine.transforms.bypass import bypass
 
 
 @dataclass(frozen=True)
-class TimeChange:
+class TimeChange(Wrapper):
     """Answers for the cdf or tail of a total, from a method for rewards at an instant."""
-
-    inner: Method
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         if question.quantity != Quantity.TOTAL:
@@ -44,8 +39,6 @@ class TimeChange:
         reasons = []
         if question.statistic not in (Statistic.CDF, Statistic.TAIL):
             reasons.append("a change of pace gives the distribution of a total, not its moments")
-        if process.graph.clocks is not None:
-            reasons.append("it needs a Markov chain, and this model has general delays")
         if question.impulse is not None:
             reasons.append("a change of pace cannot take impulse rewards")
         signs = _signs(process, question)

@@ -66,8 +66,6 @@ class TimedQuestion:
 def objections(process: Process, question: Question, highest_order: int) -> list[str]:
     """Why the question is not a mean at an instant, or a mean, variance or moment by a time."""
     reasons = []
-    if process.graph.clocks is not None:
-        reasons.append("it needs a Markov chain, and this model has general delays")
     if question.statistic not in _STATISTICS.get(question.quantity, ()):
         reasons.append(f"it does not give the {question.statistic} of {question.quantity.value}")
     elif question.statistic == Statistic.MOMENT and not all(

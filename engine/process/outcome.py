@@ -31,7 +31,7 @@ class Outcome:
     values: Floats
     errors: Floats
     methods: Ints
-    """int8 positions in `engine.protocol.method.ERROR_KINDS`; 0 where nothing was solved."""
+    """int8 positions in `protocol.labels.LABELS`; 0 where nothing was solved."""
     inexact: Bools
     """[point] some cell missed its accuracy."""
     failure: Ints
@@ -48,6 +48,8 @@ class Forecast:
     """Empty when the point would fail; `reason` is then the message."""
     reason: str
     seconds: float
+    passed_on: bool = False
+    """Among strategies: `reason` is why this one leaves the measure to the next."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ graph, and every transition of it has a positive weight at every point.
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from enum import Enum
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -17,6 +18,13 @@ from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.numerics.wide import Wide
 
 T = TypeVar("T")
+
+
+class ProcessClass(Enum):
+    """What a graph's numbers mean. A method is only given the classes that it names."""
+
+    MARKOV = "a Markov chain with constant rates"
+    GENERALIZED_SEMI_MARKOV = "a model with general delays"
 
 
 @dataclass(frozen=True)
@@ -64,11 +72,16 @@ class Graph:
     clocks: Clocks | None = None
     """None when no delay event is ever enabled."""
     state_name: Callable[[int], str] = str
+    process_class: ProcessClass = field(kw_only=True)
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def states(self) -> int:
         return len(self.row_start) - 1
+
+    @property
+    def markov(self) -> bool:
+        return self.process_class is ProcessClass.MARKOV
 
     @cached_property
     def kind_timing(self) -> Ints:
@@ -102,7 +115,7 @@ def _no_laws(point: int) -> tuple[Distribution, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """A graph with its numbers. It is a Markov chain when `graph.clocks` is None."""
+    """A graph with its numbers."""
 
     graph: Graph
     weight: Floats

@@ -46,6 +46,7 @@ def _stopped_graph(graph: Graph, ends: Bools) -> tuple[Graph, Ints, Ints]:
         renumbered[graph.initial_states],
         clocks,
         lambda state: old_name(int(states[state])),
+        process_class=graph.process_class,
     )
     return smaller, states, np.flatnonzero(used)
 

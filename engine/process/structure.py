@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Ints
 from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.terms import Timing
-from sojourn.engine.process.process import EventInfo, Graph
+from sojourn.engine.process.process import EventInfo, Graph, ProcessClass
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +84,7 @@ def digraph(
         np.zeros(int(kind.max(initial=-1)) + 1, np.int32),
         (EventInfo("transition", Timing.RATE),),
         np.asarray([0] if initial_states is None else initial_states, np.int32),
+        process_class=ProcessClass.MARKOV,
     )
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.deadline import TimeLimitError, checkpoint
 from sojourn.engine.base.errors import InputError, InternalFaultWarning, UnsolvedError
-from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import ERROR_KINDS, Method
+from sojourn.engine.process.process import Process, ProcessClass
+from sojourn.engine.protocol.labels import ErrorKind, best_kind
+from sojourn.engine.protocol.method import Method
 from sojourn.engine.protocol.question import Answer, Question
 
 # A proof is worth some waiting: an estimate must be this much cheaper, and the proof must take
@@ -49,7 +50,7 @@ class Ranking:
 
 
 def rank(methods: Sequence[Method], process: Process, question: Question) -> Ranking:
-    reasons = [method.objections(process, question) for method in methods]
+    reasons = [_objections(method, process, question) for method in methods]
     usable = tuple(method for method, said in zip(methods, reasons, strict=True) if not said)
     seconds = np.empty((len(usable), process.points))
     for row, method in enumerate(usable):
@@ -57,12 +58,20 @@ def rank(methods: Sequence[Method], process: Process, question: Question) -> Ran
     seconds[np.isnan(seconds)] = np.inf
     scores = seconds.copy()
     for row, method in enumerate(usable):
-        if ERROR_KINDS[method.name] != "bound":
+        if best_kind(method.name) != ErrorKind.BOUND:
             scores[row] = _MIN_SPEEDUP * seconds[row] + _PATIENCE
     objections = tuple(
         (method.name, tuple(said)) for method, said in zip(methods, reasons, strict=True) if said
     )
     return Ranking(usable, seconds, scores, objections)
+
+
+def _objections(method: Method, process: Process, question: Question) -> list[str]:
+    found = process.graph.process_class
+    if found not in method.classes:
+        needed = " or ".join(each.value for each in ProcessClass if each in method.classes)
+        return [f"it needs {needed}, and this is {found.value}"]
+    return method.objections(process, question)
 
 
 def least_cost(methods: Sequence[Method], process: Process, question: Question) -> Floats:

@@ -42,7 +42,7 @@ def landmarks_of_rewards(process: Process, question: Question) -> Landmarks:
             process, question, _Rewards(process, question)
         )
     scale = np.where((marks.scale > 0) & np.isfinite(marks.scale), marks.scale, 1.0)
-    tight = marks.tight if process.graph.clocks is None else (False, False)
+    tight = marks.tight if process.graph.markov else (False, False)
     return replace(marks, scale=scale, tight=tight)
 
 
@@ -118,10 +118,7 @@ def _completion(process: Process, question: Question, rewards: _Rewards) -> Land
 def _lasting_rates(graph: Graph, reward: Floats, rates: Floats) -> Floats:
     """[rate, point or 1] rates that a path might earn from start to end."""
     starts = graph.initial_states
-    if graph.vanishing[starts].any() or graph.clocks is not None:
-        candidates = rates
-    else:
-        candidates = reward[starts]
+    candidates = reward[starts] if graph.markov and not graph.vanishing[starts].any() else rates
     ordered = np.sort(candidates, axis=0)
     ordered[1:][ordered[1:] == ordered[:-1]] = np.nan
     distinct = np.sort(ordered, axis=0)[:_MOST_ATOMS]

@@ -1,31 +1,18 @@
-"""The protocol that numerical methods share, and the names under which they report."""
+"""The protocol that numerical methods share."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
-from sojourn.engine.process.process import Process
+from sojourn.engine.process.process import Process, ProcessClass
+from sojourn.engine.protocol.labels import ErrorKind, label_code
 from sojourn.engine.protocol.question import Answer, Question
 
-# Stores hold positions in this table, so names are only ever appended.
-ERROR_KINDS = {
-    "none": "none",
-    "uniformization": "bound",
-    "squaring": "bound",
-    "sericola": "bound",
-    "silva_gail": "bound",
-    "linear": "bound",
-    "phase_expansion": "bound",
-    "laplace": "estimate",
-    "volterra": "estimate",
-    "regenerative": "estimate",
-    "simulation": "confidence",
-    "krylov": "estimate",
-    "quadrature": "estimate",
-}
-METHOD_CODES = {name: code for code, name in enumerate(ERROR_KINDS)}
+MARKOV_ONLY = frozenset({ProcessClass.MARKOV})
+TIME_HOMOGENEOUS = MARKOV_ONLY | {ProcessClass.GENERALIZED_SEMI_MARKOV}
 
 
 class Method(Protocol):
@@ -37,7 +24,11 @@ class Method(Protocol):
 
     @property
     def name(self) -> str:
-        """The name that forces it, a key of `ERROR_KINDS`."""
+        """The name that forces it, one of `METHOD_NAMES`."""
+
+    @property
+    def classes(self) -> frozenset[ProcessClass]:
+        """The classes of process that it takes; it is never asked about another."""
 
     def objections(self, process: Process, question: Question) -> list[str]:
         """Every reason why it does not apply, in the user's terms; quick, and none if it does."""
@@ -53,5 +44,21 @@ class Method(Protocol):
         """
 
 
-def answered_by(name: str, values: Floats, errors: Floats) -> Answer:
-    return Answer(values, errors, np.full(values.shape, METHOD_CODES[name], np.int8))
+@dataclass(frozen=True)
+class Wrapper:
+    """A method that turns its question into questions for `inner`, and goes by its name."""
+
+    inner: Method
+
+    @property
+    def name(self) -> str:
+        return self.inner.name
+
+    @property
+    def classes(self) -> frozenset[ProcessClass]:
+        return self.inner.classes
+
+
+def answered_by(name: str, values: Floats, errors: Floats, kind: ErrorKind | None = None) -> Answer:
+    """Without `kind`, the errors are of the best kind that the method gives."""
+    return Answer(values, errors, np.full(values.shape, label_code(name, kind), np.int8))

@@ -15,8 +15,12 @@ from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.bracket import LEVELS, Brackets
+from sojourn.engine.protocol.labels import (
+    KIND_OF_LABEL,
+    METHOD_CODES,
+)
 from sojourn.engine.protocol.landmarks import Landmarks, landmarks_of_rewards
-from sojourn.engine.protocol.method import ERROR_KINDS, METHOD_CODES, Method
+from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Question
 
 _USUAL_ROUNDS = 6
@@ -25,28 +29,22 @@ _MOST_ROUNDS = 80
 _MARGINS = (1e-2, 1e-6)
 # A search that finds its levels far dearer than was forecast leaves them to another method.
 _SURPRISE_SECONDS, _SURPRISE_FACTOR = 60.0, 30.0
-_IS_BOUND = np.array([kind == "bound" for kind in ERROR_KINDS.values()])
 
 
 @dataclass(frozen=True)
-class WithQuantiles:
+class WithQuantiles(Wrapper):
     """`method`, answering quantiles too. Probabilities 0 and 1 give the ends of the support."""
 
-    method: Method
     locate: Callable[[Process, Question], Landmarks] = landmarks_of_rewards
-
-    @property
-    def name(self) -> str:
-        return self.method.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         if question.statistic is Statistic.QUANTILE:
             question = replace(question, statistic=Statistic.CDF)
-        return self.method.objections(process, question)
+        return self.inner.objections(process, question)
 
     def cost(self, process: Process, question: Question) -> Floats:
         if question.statistic is not Statistic.QUANTILE:
-            return self.method.cost(process, question)
+            return self.inner.cost(process, question)
         marks = self.locate(process, question)
         first = Brackets.around(marks, question.shape)
         with np.errstate(invalid="ignore"):
@@ -55,11 +53,11 @@ class WithQuantiles:
         levels = np.where(_at_an_end(marks, question), marks.lowest[..., None, :], levels)
         levels = np.concatenate(list(levels), axis=1)
         one_round = replace(question, statistic=Statistic.CDF, arguments=levels)
-        return _USUAL_ROUNDS * self.method.cost(process, one_round)
+        return _USUAL_ROUNDS * self.inner.cost(process, one_round)
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
         plain = [q for q in questions if q.statistic is not Statistic.QUANTILE]
-        answers = iter(self.method.solve(process, plain) if plain else ())
+        answers = iter(self.inner.solve(process, plain) if plain else ())
         return [
             self._quantiles(process, q) if q.statistic is Statistic.QUANTILE else next(answers)
             for q in questions
@@ -72,7 +70,7 @@ class WithQuantiles:
             if len(points) < process.points:
                 part, asked = process.select(points), question.select(points)
             budget = np.maximum(_SURPRISE_SECONDS, _SURPRISE_FACTOR * self.cost(part, asked))
-            found = _Search(self.method, part, asked, self.locate(part, asked), budget).run()
+            found = _Search(self.inner, part, asked, self.locate(part, asked), budget).run()
             answer.place(points, found)
         return answer
 
@@ -187,7 +185,7 @@ class _Search:
         gaps = np.where(going, np.where(upper, -gaps, gaps), np.nan)
         flags = self.codes[..., points]
         for code, used in zip(codes, short | enough, strict=True):
-            flags = np.where(used & (_IS_BOUND[flags] | ~_IS_BOUND[code]), code, flags)
+            flags = np.where(used & (KIND_OF_LABEL[code] >= KIND_OF_LABEL[flags]), code, flags)
         self.codes[..., points] = flags
         return gaps, short, enough
 

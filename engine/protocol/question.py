@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.protocol.labels import KIND_OF_LABEL
 
 
 class Quantity(Enum):
@@ -91,9 +92,14 @@ class Answer:
     errors: Floats
     """Absolute; 0 for an infinite value."""
     methods: Ints
-    """int8 codes from `engine.protocol.method.METHOD_CODES`."""
+    """int8 positions in `labels.LABELS`: the method, and the kind of the error."""
     failure: str = ""
     """Why the cells that hold NaN were not answered."""
+
+    @property
+    def kinds(self) -> Ints:
+        """The `ErrorKind` of each error."""
+        return KIND_OF_LABEL[self.methods]
 
     @staticmethod
     def empty(shape: tuple[int, ...], failure: str = "") -> "Answer":
@@ -107,3 +113,10 @@ class Answer:
         self.errors[..., points] = part.errors
         self.methods[..., points] = part.methods
         self.failure = self.failure or part.failure
+
+    def fill(self, points: Ints, part: "Answer") -> None:
+        """Like `place`, but the cells that have a value keep it."""
+        empty = np.isnan(self.values[..., points])
+        for name in ("values", "errors", "methods"):
+            table = getattr(self, name)
+            table[..., points] = np.where(empty, getattr(part, name), table[..., points])

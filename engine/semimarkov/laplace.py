@@ -17,6 +17,7 @@ from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.linalg.removal import Row, add_to, exits
 from sojourn.engine.numerics.inversion import FIRST_TERMS, invert
 from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, point_by_point, solve_embedded
 from sojourn.engine.semimarkov.ripples import least_terms
@@ -36,6 +37,7 @@ _NARROW = 0.05
 
 class Laplace:
     name = "laplace"
+    classes = TIME_HOMOGENEOUS
 
     def objections(self, process: Process, question: Question) -> list[str]:
         distribution = question.statistic in (Statistic.CDF, Statistic.TAIL)

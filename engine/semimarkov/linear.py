@@ -7,6 +7,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, solve_embedded
 from sojourn.engine.semimarkov.steady import steady_means
@@ -17,6 +18,7 @@ MOMENTS = (Statistic.MEAN, Statistic.VARIANCE, Statistic.MOMENT)
 
 class EmbeddedLinear:
     name = "linear"
+    classes = TIME_HOMOGENEOUS
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = class_objections(process)

@@ -8,7 +8,7 @@ from sojourn.engine.base.arrays import Bools
 from sojourn.engine.base.errors import TIME_STOPS, UnsolvedError
 from sojourn.engine.numerics.wide import Difference, Wide
 from sojourn.engine.process.structure import components, digraph, flags
-from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.labels import METHOD_CODES
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.stay_moments import precision

@@ -17,7 +17,7 @@ from sojourn.engine.base.terms import Statistic
 from sojourn.engine.linalg.occupancy import occupancy
 from sojourn.engine.numerics.wide import Difference, Wide
 from sojourn.engine.process.structure import flags, reaching
-from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.labels import METHOD_CODES
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.endings import endings

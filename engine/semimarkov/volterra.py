@@ -8,6 +8,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, point_by_point, solve_embedded
 from sojourn.engine.semimarkov.finite_time import HIGHEST_ORDER, finite_time
@@ -28,6 +29,7 @@ _MOST_FUNCTIONS = 100_000
 
 class Volterra:
     name = "volterra"
+    classes = TIME_HOMOGENEOUS
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons, quantity = class_objections(process), question.quantity

@@ -35,7 +35,7 @@ _tables = functools.lru_cache(maxsize=16)(ModelTables)
 
 
 @dataclass(frozen=True)
-class Request:
+class Task:
     model: Model
     measure: Measure
     point: Mapping[str, float]
@@ -46,32 +46,32 @@ class Request:
     state_axis: StateAxis | None
 
 
-def simulate(request: Request, seed: int, limits: Limits, executor: Executor | None) -> Answer:
+def simulate(task: Task, seed: int, limits: Limits, executor: Executor | None) -> Answer:
     """Arrays are [time, argument]. Raises `InputError` for a fault that a path meets."""
-    measure = request.measure
-    tables = _tables(request.model, measure, request.state_axis)
-    layout = StateLayout(tables.dynamics, request.point)
-    mode, marks = _mode_and_marks(request, layout)
-    goal = tables.goal(layout, mode, marks, _start(request, layout, limits))
-    groups = 0 if request.state_axis is None else len(request.state_axis)
-    sampler = Sampler(tables.rules(layout, request.point), goal, groups, seed % 2**63)
+    measure = task.measure
+    tables = _tables(task.model, measure, task.state_axis)
+    layout = StateLayout(tables.dynamics, task.point)
+    mode, marks = _mode_and_marks(task, layout)
+    goal = tables.goal(layout, mode, marks, _start(task, layout, limits))
+    groups = 0 if task.state_axis is None else len(task.state_axis)
+    sampler = Sampler(tables.rules(layout, task.point), goal, groups, seed % 2**63)
     try:
         sizes = _reward_sizes(measure.reward, sampler.reachability, layout)
         if mode == walk.WINDOWS:
             values, errors = long_run(sampler, sizes, measure.accuracy, limits.paths, executor)
             return answered_by("simulation", values[None], errors[None])
-        return _sample(request, sampler, sizes, Rounds(sampler, marks, limits.paths, executor))
+        return _sample(task, sampler, sizes, Rounds(sampler, marks, limits.paths, executor))
     except WalkError as stuck:
         raise tables.explain(layout, stuck) from None
     except UnsolvedError as fault:
-        return Answer.empty(request.arguments.shape, str(fault))
+        return Answer.empty(task.arguments.shape, str(fault))
 
 
-def _mode_and_marks(request: Request, layout: StateLayout) -> tuple[int, Floats]:
-    measure, marks = request.measure, np.unique(request.times)
+def _mode_and_marks(task: Task, layout: StateLayout) -> tuple[int, Floats]:
+    measure, marks = task.measure, np.unique(task.times)
     match quantity_of(measure):
         case Quantity.INSTANT:
-            return walk.RATE_AT if request.state_axis is None else walk.GROUP_AT, marks
+            return walk.RATE_AT if task.state_axis is None else walk.GROUP_AT, marks
         case Quantity.ACCUMULATED:
             return walk.EARNED_BY, marks
         case Quantity.STEADY:
@@ -82,18 +82,18 @@ def _mode_and_marks(request: Request, layout: StateLayout) -> tuple[int, Floats]
         return walk.TOTAL, marks
     after = 0.0 if measure.after is None else evaluate([measure.after], layout.numbers).item()
     bounded = measure.statistic in (Statistic.CDF, Statistic.TAIL) and not measure.given_finite
-    last = request.arguments.max() * (1 + 4 * TIE) if bounded else np.inf
+    last = task.arguments.max() * (1 + 4 * TIE) if bounded else np.inf
     return walk.PASSAGE, np.array([after, last])
 
 
-def _start(request: Request, layout: StateLayout, limits: Limits) -> tuple[Ints, Floats]:
-    if not request.measure.steady_start:
+def _start(task: Task, layout: StateLayout, limits: Limits) -> tuple[Ints, Floats]:
+    if not task.measure.steady_start:
         return layout.initial_states()
-    space, faults = StateSpace(layout.dynamics, request.point, limits.states), Faults(1)
+    space, faults = StateSpace(layout.dynamics, task.point, limits.states), Faults(1)
     process = space.process(layout.numbers, space.weights(layout.numbers), faults)
     if process is None:
         raise InputError("", faults.messages[0])
-    process = started_steady(process, f"{request.measure.key}.start")
+    process = started_steady(process, f"{task.measure.key}.start")
     return space.states[process.graph.initial_states], process.initial[:, 0]
 
 
@@ -135,13 +135,11 @@ def _tally(measure: Measure, sampler: Sampler, span: Span, arguments: Floats) ->
     return Moments(1, span, of_spread=measure.statistic == Statistic.VARIANCE)
 
 
-def _sample(
-    request: Request, sampler: Sampler, sizes: tuple[float, float], rounds: Rounds
-) -> Answer:
-    measure, times = request.measure, request.times
+def _sample(task: Task, sampler: Sampler, sizes: tuple[float, float], rounds: Rounds) -> Answer:
+    measure, times = task.measure, task.times
     tallies = [
         _tally(measure, sampler, _span(measure, time, *sizes), arguments)
-        for time, arguments in zip(times, request.arguments, strict=True)
+        for time, arguments in zip(times, task.arguments, strict=True)
     ]
     marks = np.searchsorted(np.unique(times), times)
     averaged = measure.subject == Subject.AVERAGE_REWARD
@@ -170,18 +168,18 @@ def _sample(
     failure = "too few paths had a finite outcome, or the outcomes are infinite with both signs"
     answer = replace(answered_by("simulation", values, errors), failure=failure)
     unbounded = sampler.goal.mode >= walk.TIME_TO_EARN and rounds.draws
-    return _doubting(request, sampler, rounds, tallies, answer) if unbounded else answer
+    return _doubting(task, sampler, rounds, tallies, answer) if unbounded else answer
 
 
 def _doubting(
-    request: Request, sampler: Sampler, rounds: Rounds, tallies: list[Tally], answer: Answer
+    task: Task, sampler: Sampler, rounds: Rounds, tallies: list[Tally], answer: Answer
 ) -> Answer:
     """A sample of finite outcomes cannot show that a moment is finite; the model may deny it."""
-    measure = request.measure
+    measure = task.measure
     for row, tally in enumerate(tallies):
         if not isinstance(tally, Moments) or tally.count < 2:
             continue
-        orders = request.arguments[row] if measure.statistic == Statistic.MOMENT else np.ones(1)
+        orders = task.arguments[row] if measure.statistic == Statistic.MOMENT else np.ones(1)
         orders = orders * (2 if measure.statistic == Statistic.VARIANCE else 1)
         finite = np.isfinite(answer.values[row]) & (orders > 0)
         heavy = finite & (rounds.tail_index <= 2 * orders) & (tally.dominance() > _DOMINANT)

@@ -18,7 +18,7 @@ from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.bytecode import Numbers
 from sojourn.engine.language.expression import ONE, Expr, parameters_in
 from sojourn.engine.language.model import Event, Reward
-from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process
+from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process, ProcessClass
 from sojourn.engine.statespace.clock_laws import ClockLaws
 from sojourn.engine.statespace.dynamics import Dynamics
 from sojourn.engine.statespace.explorer import Exploration
@@ -71,6 +71,9 @@ class StateSpace:
             np.arange(len(found.initial), dtype=np.int32),
             clocks,
             partial(_state_name, self.layout, self.states),
+            process_class=ProcessClass.MARKOV
+            if clocks is None
+            else ProcessClass.GENERALIZED_SEMI_MARKOV,
         )
 
     def weights(self, numbers: Numbers) -> Floats:

@@ -52,7 +52,7 @@ def averaged(measure: Measure, times: Floats, arguments: Floats, answer: Answer)
 
 def may_move_at_once(process: Process) -> Bools:
     """[point] some delay can be 0, so that freezing the process would keep the wrong state."""
-    if process.graph.clocks is None:
+    if process.graph.markov:
         return np.zeros(process.points, np.bool_)
     laws = map(process.laws, range(process.points))
     return np.array([any(law.cdf(np.zeros(1))[0] > 0 for law in own) for own in laws])

@@ -9,10 +9,11 @@ from sojourn.engine.markov.methods import MARKOV_METHODS
 from sojourn.engine.process.outcome import Forecast
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.auto import Ranking, rank
-from sojourn.engine.protocol.method import ERROR_KINDS, Method
+from sojourn.engine.protocol.labels import ERROR_KINDS
+from sojourn.engine.protocol.method import Method
 from sojourn.engine.protocol.question import Question
 
-_ERROR_WORDS = {
+ERROR_WORDS = {
     "bound": "its error is a proven bound",
     "estimate": "its error is an estimate",
     "confidence": "its error is a 99% confidence interval",
@@ -28,7 +29,7 @@ def _general_methods() -> tuple[Method, ...]:
 
 
 def ranking_for(measure: Measure, process: Process, question: Question) -> Ranking:
-    markov, forced = process.graph.clocks is None, measure.method
+    markov, forced = process.graph.markov, measure.method
     methods = MARKOV_METHODS if markov else _general_methods()
     if forced == "auto":
         return rank(methods, process, question)
@@ -42,9 +43,9 @@ def ranking_for(measure: Measure, process: Process, question: Question) -> Ranki
     return ranking
 
 
-def may_simulate(measure: Measure, process: Process, ranking: Ranking) -> bool:
+def may_pass_on(measure: Measure, process: Process, ranking: Ranking) -> bool:
     """A Markov method that applies and fails has found the question itself at fault."""
-    return measure.method == "auto" and (process.graph.clocks is not None or not ranking.methods)
+    return measure.method == "auto" and (not process.graph.markov or not ranking.methods)
 
 
 def unanswered(measure: Measure, reasons: str) -> str:
@@ -67,8 +68,8 @@ def forecast(measure: Measure, process: Process, ranking: Ranking) -> Forecast:
         said = ranking.reasons()
         said += [f"{method.name}: out of reach here" for method in ranking.methods]
         reasons = "; ".join(dict.fromkeys(said))
-        if may_simulate(measure, process, ranking):
-            return simulation_forecast(f"nothing exact applies ({reasons})")
+        if may_pass_on(measure, process, ranking):
+            return Forecast("", f"nothing exact applies ({reasons})", 0.0, passed_on=True)
         return Forecast("", unanswered(measure, reasons), 0.0)
     name, *others = dict.fromkeys(ranking.methods[at].name for at in order)
     if measure.method != "auto":
@@ -76,9 +77,4 @@ def forecast(measure: Measure, process: Process, ranking: Ranking) -> Forecast:
     else:
         why = f"ranked before {', '.join(others)}" if others else "the only one that applies"
     seconds = float(ranking.seconds[order[0], 0])
-    return Forecast(name, f"{why}; {_ERROR_WORDS[ERROR_KINDS[name]]}", seconds)
-
-
-def simulation_forecast(why: str) -> Forecast:
-    """How long a simulation takes is known only once it runs; a second is typical."""
-    return Forecast("simulation", f"{why}; {_ERROR_WORDS['confidence']}", 1.0)
+    return Forecast(name, f"{why}; {ERROR_WORDS[ERROR_KINDS[name]]}", seconds)

@@ -62,7 +62,7 @@ class QuestionBuilder:
         self._part = part
         self._views: dict[tuple[bytes, bool, bytes], _View] = {}
 
-    def asks(
+    def build(
         self,
         measure: Measure,
         times: Floats,

@@ -13,7 +13,7 @@ from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.linalg.elimination import component_order
 from sojourn.engine.linalg.factors import Budget, Pattern, find_pattern
 from sojourn.engine.numerics.wide import Wide
-from sojourn.engine.process.process import Graph
+from sojourn.engine.process.process import Graph, ProcessClass
 from sojourn.engine.process.structure import components, digraph, group_by, spans
 
 _BUDGET = Budget(operations=2e10, entries=4e7)
@@ -100,6 +100,7 @@ def _bypass(graph: Graph, removed: Bools, share_kinds: bool) -> Bypass:
         graph.events,
         initial_states.astype(np.int32),
         state_name=lambda state: name(int(kept[state])),
+        process_class=ProcessClass.MARKOV,
     )
     kinds = (old_kind[sample], kept[sources[sample]], route[way[sample]])
     return Bypass(reduced, kept, routes, *kinds, origin, route[opening], group)

@@ -66,7 +66,7 @@ def _started(graph: Graph) -> Graph:
 
 def started_steady(process: Process, key: str) -> Process:
     """`steady_start`, with its faults in the terms of the setting at `key`."""
-    if process.graph.clocks is not None:
+    if not process.graph.markov:
         raise InputError(
             key,
             "only a Markov chain can start steady",

@@ -16,7 +16,7 @@ from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 
 
 @dataclass(frozen=True)

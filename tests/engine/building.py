@@ -3,9 +3,10 @@
 import numpy as np
 
 from sojourn.engine.base.errors import InputError
-from sojourn.engine.front.describing import explored_point
+from sojourn.engine.base.faults import Faults
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
+from sojourn.engine.strategies.exploring import explored_point, questions
 from sojourn.engine.strategies.question_builder import QuestionBuilder
 
 
@@ -27,11 +28,10 @@ def swept(model, measure, settings=None, **columns):
 def explored(model, measure, **parameters):
     """The process and the question that a method would be given."""
     model = {**model, "parameters": {**model.get("parameters", {}), **parameters}}
-    problem = problem_of(model, {"m": measure})
-    instance, means = problem._typical, problem._means()
-    job = instance.job("m", problem._sheet("m", 1), {}, frozenset(), means)
-    asker = QuestionBuilder(explored_point(instance, {}, means))
-    asks = list(instance.asks(asker, job, np.zeros((1, 1), int)))
-    if not asks:
-        raise InputError("", job.sheet.faults.messages[0])
-    return asks[0].process, asks[0].question
+    batch, faults = problem_of(model, {"m": measure})._one_point({}), Faults(1)
+    horizons = {"m": batch.horizons("m", frozenset(), faults)}
+    (request,) = batch.requests(horizons, np.zeros((1, 1), int))
+    part = explored_point(batch.instance, {}, batch.context)
+    for built in questions(QuestionBuilder(part), request, part.points, faults):
+        return built.process, built.question
+    raise InputError("", faults.messages[0])

@@ -8,7 +8,7 @@ from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.distributions.discrete import Deterministic
 from sojourn.engine.process.carrying import clocks_of
-from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process
+from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process, ProcessClass
 
 HORIZON = "the measure's time"
 
@@ -48,4 +48,5 @@ def _with_horizon(graph: Graph, law: int) -> Graph:
             np.insert(clocks.law, clock_ends, law),
         ),
         lambda state: graph.state_name(state) if state < states else "the end",
+        process_class=ProcessClass.GENERALIZED_SEMI_MARKOV,
     )

@@ -14,7 +14,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.process.carrying import clocks_of
-from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process
+from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process, ProcessClass
 from sojourn.engine.process.structure import group_by, spans
 
 
@@ -78,6 +78,7 @@ def marked(process: Process, rate: Floats, impulse: Floats, most: int) -> Marked
             clocks.law[entries],
         ),
         lambda state: graph.state_name(state % states),
+        process_class=ProcessClass.GENERALIZED_SEMI_MARKOV,
     )
     chances = [np.abs(impulse) ** added / math.factorial(added) for added in range(most + 2)]
     weight = np.append(np.array(chances) * process.weight[:, 0], np.abs(rate[earning]))

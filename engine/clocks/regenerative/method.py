@@ -18,7 +18,8 @@ from sojourn.engine.clocks.regenerative.totals import HIGHEST_ORDER, Pair, Total
 from sojourn.engine.clocks.regenerative.unfolding import MOST_NODES, Unfolding, unfold, unfolded
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.labels import METHOD_CODES
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _TIMED = (Quantity.INSTANT, Quantity.ACCUMULATED)
@@ -32,6 +33,7 @@ class Regenerative:
     """For any process whose running clocks have at most two ages; a finite time counts as one."""
 
     name = "regenerative"
+    classes = TIME_HOMOGENEOUS
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = []

@@ -120,6 +120,7 @@ def _deleted(process: Process, state: int, entry: int, ways: Ints) -> Process:
         graph.initial_states - (graph.initial_states > state),
         Clocks(*_compressed(running)),
         lambda number: graph.state_name(number + (number >= state)),
+        process_class=graph.process_class,
     )
     weight = np.vstack([process.weight, process.weight[graph.kind[onward]]])
     return replace(process, graph=smaller, weight=weight, laws=lambda point: tuple(laws))

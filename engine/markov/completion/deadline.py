@@ -18,22 +18,19 @@ from sojourn.engine.markov.completion.work import (
     quotient,
 )
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import ERROR_KINDS, METHOD_CODES, Method
+from sojourn.engine.protocol.labels import (
+    ErrorKind,
+)
+from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
-
-_ESTIMATES = [METHOD_CODES[name] for name, kind in ERROR_KINDS.items() if kind == "estimate"]
 
 
 @dataclass(frozen=True)
-class ByDeadline:
+class ByDeadline(Wrapper):
     inner: Method
     """For the distribution of the reward earned by a time."""
     totals: tuple[Method, ...]
     """For the distribution of a total reward, which tells whether the work is ever done."""
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = completion_objections(process, question, levels=True)
@@ -57,7 +54,7 @@ class ByDeadline:
             nonlocal methods, failure
             accuracy = Accuracy(1e-12, 0.0) if conditioned else question.accuracy
             limit = chance(self.totals, process, question, done, accuracy)
-            methods = np.where(used & np.isin(limit.methods, _ESTIMATES), limit.methods, methods)
+            methods = np.where(used & (limit.kinds > ErrorKind.BOUND), limit.methods, methods)
             failure = failure or limit.failure
             return limit.values, limit.errors
 

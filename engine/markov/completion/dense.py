@@ -24,11 +24,13 @@ from sojourn.engine.markov.squaring.method import finite_answer, weights_of
 from sojourn.engine.markov.squaring.moments import blocks, moments, orders_of, seconds_to_square
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.protocol.method import MARKOV_ONLY
 from sojourn.engine.protocol.question import Answer, Question
 
 
 class CompletionBySquaring:
     name = "squaring"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return completion_objections(process, question, levels=False, impulses=False)

@@ -23,22 +23,19 @@ from sojourn.engine.markov.laplace.method import UNRELIABLE, USUAL_TERMS, term_l
 from sojourn.engine.markov.squaring.moments import orders_of
 from sojourn.engine.numerics.inversion import invert
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import METHOD_CODES, Method, answered_by
+from sojourn.engine.protocol.labels import METHOD_CODES
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, Wrapper, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _JUST_SHORT = 1 - 2.0**-46
 
 
 @dataclass(frozen=True)
-class CountedWork:
+class CountedWork(Wrapper):
     """With impulses alone, the work is done when the chain that counts them passes it."""
 
     inner: Method
     """For passage times."""
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = completion_objections(process, question, levels=False)
@@ -92,6 +89,7 @@ class CompletionByInversion:
     states that take time, and -A(v) x(0) is the rate at which the tilting loses mass."""
 
     name = "laplace"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return completion_objections(process, question, levels=False)

@@ -13,18 +13,14 @@ from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.completion.work import Roles, completion_objections
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 
 @dataclass(frozen=True)
-class AtWorkPace:
+class AtWorkPace(Wrapper):
     inner: Method
     """For the moments of the reward earned by a time."""
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = completion_objections(process, question, levels=False, impulses=False)

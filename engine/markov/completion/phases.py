@@ -14,7 +14,7 @@ from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF
 from sojourn.engine.numerics.wide import Wide
 from sojourn.engine.process.process import EventInfo, Process
 from sojourn.engine.process.structure import digraph, flags
-from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _MOST_ENTRIES = 20_000_000
@@ -23,13 +23,9 @@ _LARGEST_IMPULSE = 200.0
 
 
 @dataclass(frozen=True)
-class PhaseTypeWork:
+class PhaseTypeWork(Wrapper):
     inner: Method
     """For passage times."""
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = completion_objections(process, question, random=True)

@@ -27,7 +27,7 @@ from sojourn.engine.markov.counting import lattice
 from sojourn.engine.markov.squaring.moments import orders_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import components
-from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.method import Method, Wrapper, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _STEPS = 0.5 ** np.arange(3, 9)
@@ -43,14 +43,10 @@ _TOO_FAR = "the moment rests on amounts of work that are too rare to average ove
 
 
 @dataclass(frozen=True)
-class AveragedOverWork:
+class AveragedOverWork(Wrapper):
     inner: Method
     """For the completion time of fixed work."""
     totals: tuple[Method, ...]
-
-    @property
-    def name(self) -> str:
-        return self.inner.name
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = completion_objections(process, question, random=True)

@@ -30,7 +30,7 @@ from sojourn.engine.markov.sericola.steps import exit_rates
 from sojourn.engine.markov.squaring.moments import MOST_ORDER, orders_of
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _NEGLECTS = (1e-30, 1e-90, 1e-250)
@@ -39,6 +39,7 @@ _MOST_STEPS = 1e8
 
 class CompletionWithIdleStates:
     name = "uniformization"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return completion_objections(process, question, levels=False, impulses=False)

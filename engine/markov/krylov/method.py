@@ -16,7 +16,7 @@ from sojourn.engine.markov.krylov.march import GROWTH, TERMS, first_step, march
 from sojourn.engine.markov.krylov.resolvent import MomentSystem
 from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, orders, timed
 from sojourn.engine.process.process import Graph, Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _HIGHEST_ORDER = 20
@@ -31,6 +31,7 @@ _REFINEMENTS = (0.5, 0.18)
 
 class Krylov:
     name = "krylov"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return objections(process, question, _HIGHEST_ORDER)

@@ -21,7 +21,7 @@ from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.markov.total import NEVER_FINITE
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import flags, reaching
-from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.absorption import Ending, absorption
 
@@ -43,6 +43,7 @@ class Laplace:
     for_atoms: tuple[Method, ...]
     """Methods for state probabilities, at a time and in the long run."""
     name: str = "laplace"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         reasons = []

@@ -22,13 +22,14 @@ from sojourn.engine.markov.sericola.table import Cells, refined, tabulate
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.poisson import poisson_reach
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.transforms.immediate import tangible
 
 
 class SericolaWithImpulses:
     name = "sericola"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return distribution_objections(question, impulses=True)

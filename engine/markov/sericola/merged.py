@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.markov.sericola.method import Sericola
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _EXACT = Sericola()
@@ -22,6 +22,7 @@ _FEWEST = 8
 
 class MergedRewards:
     name = "sericola"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return _EXACT.objections(process, question)

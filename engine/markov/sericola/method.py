@@ -11,7 +11,7 @@ from sojourn.engine.markov.sericola.steps import Steps
 from sojourn.engine.markov.sericola.table import Cells, PassPlan, first_neglect, refined, tabulate
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.immediate import tangible
 
@@ -40,6 +40,7 @@ def flat_cells(question: Question) -> tuple[Floats, Floats]:
 
 class Sericola:
     name = "sericola"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return distribution_objections(question, impulses=False)

@@ -30,7 +30,7 @@ from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF, add, divide, multiply, two_sum
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.transforms.immediate import tangible
 
@@ -40,6 +40,7 @@ _UNDERFLOW = 1e-290
 
 class SilvaGail:
     name = "silva_gail"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return distribution_objections(question, impulses=False)

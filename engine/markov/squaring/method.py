@@ -22,7 +22,7 @@ from sojourn.engine.markov.squaring.moments import (
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.immediate import Tangible, tangible
 
@@ -31,6 +31,7 @@ MOMENTS = (Statistic.MEAN, Statistic.VARIANCE, Statistic.MOMENT)
 
 class Squaring:
     name = "squaring"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         if question.quantity not in (Quantity.INSTANT, Quantity.ACCUMULATED):

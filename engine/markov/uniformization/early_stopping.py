@@ -14,7 +14,7 @@ from sojourn.engine.markov.timed import orders
 from sojourn.engine.markov.uniformization.method import Uniformization
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.auto import least_cost, rank
-from sojourn.engine.protocol.method import Method, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _FEW_STATES = 64
@@ -28,6 +28,7 @@ class EarlyStoppingTrial:
 
     rivals: tuple[Method, ...]
     name = "uniformization"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return Uniformization().objections(process, question)

@@ -28,7 +28,7 @@ from sojourn.engine.markov.uniformization.series import (
     at_points,
 )
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _HIGHEST_ORDER = 500
@@ -37,6 +37,7 @@ _FURTHER_SHIFTS = 3
 
 class Uniformization:
     name = "uniformization"
+    classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
         return objections(process, question, _HIGHEST_ORDER)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sojourn.analysis.wording import label, shortened, with_error
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.block import Block
 from sojourn.storage.layout import StoredMeasure
 from sojourn.storage.status import Mark

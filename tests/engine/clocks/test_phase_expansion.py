@@ -7,7 +7,7 @@ import pytest
 from scipy.special import gammainc
 
 from sojourn.engine.clocks.phase_expansion import PhaseExpansion
-from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.labels import METHOD_CODES
 from tests.engine.building import explored, swept
 from tests.engine.clocks.models import assert_covers, modes, solved
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.terms import Statistic
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.engine.protocol.question import Quantity
 from tests.engine.building import problem_of
 from tests.engine.markov import exact_chains as exact

@@ -11,7 +11,7 @@ import flint
 import numpy as np
 
 from sojourn.engine.base.terms import Accuracy, Statistic, Timing
-from sojourn.engine.process.process import EventInfo, Graph, Process
+from sojourn.engine.process.process import EventInfo, Graph, Process, ProcessClass
 from sojourn.engine.protocol.question import Quantity, Question
 
 
@@ -65,6 +65,7 @@ class Chain:
             np.array([source in self.vanishing for source in sources], np.int32),
             (EventInfo("timed", Timing.RATE), EventInfo("instant", Timing.IMMEDIATE)),
             np.zeros(1, np.int32),
+            process_class=ProcessClass.MARKOV,
         )
         return Process(graph, weight, np.ones((1, len(scales))))
 

@@ -8,7 +8,7 @@ from scipy import integrate, special
 from sojourn.engine.markov.completion.quadrature import AveragedOverWork
 from sojourn.engine.markov.completion.sparse import CompletionWithIdleStates
 from sojourn.engine.markov.methods import MARKOV_METHODS
-from sojourn.engine.protocol.method import ERROR_KINDS
+from sojourn.engine.protocol.labels import ERROR_KINDS
 from tests.engine.building import explored, swept
 
 # Works at `speed` when up. Each failure costs an exponential repair, or with `fatal` the job.

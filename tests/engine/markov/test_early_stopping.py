@@ -4,7 +4,7 @@ from sojourn.engine.markov.krylov.method import Krylov
 from sojourn.engine.markov.uniformization.early_stopping import EarlyStoppingTrial
 from sojourn.engine.markov.uniformization.method import Uniformization
 from sojourn.engine.protocol.auto import solve_by
-from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.labels import METHOD_CODES
 from tests.engine.markov.transient_chains import ask, assert_right, birth_and_death
 
 METHODS = [Uniformization(), EarlyStoppingTrial((Krylov(),)), Krylov()]

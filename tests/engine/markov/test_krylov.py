@@ -7,7 +7,7 @@ from scipy.special import gammaln
 from sojourn.engine.markov.krylov.method import Krylov
 from sojourn.engine.markov.methods import MARKOV_METHODS
 from sojourn.engine.protocol.auto import solve_by
-from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.labels import METHOD_CODES
 from tests.engine.markov.transient_chains import ask, assert_covers, assert_right, chain, exact
 
 

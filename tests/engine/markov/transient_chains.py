@@ -6,7 +6,7 @@ import flint
 import numpy as np
 
 from sojourn.engine.base.terms import Accuracy, Statistic, Timing
-from sojourn.engine.process.process import EventInfo, Graph, Process
+from sojourn.engine.process.process import EventInfo, Graph, Process, ProcessClass
 from sojourn.engine.protocol.question import Quantity, Question
 
 
@@ -23,6 +23,7 @@ def chain(states, edges, initial=None, immediate=()):
         np.isin(sources, immediate).astype(np.int32),
         (EventInfo("move", Timing.RATE), EventInfo("choose", Timing.IMMEDIATE)),
         np.array(list(initial), np.int32),
+        process_class=ProcessClass.MARKOV,
     )
     return Process(graph, np.array(rates)[1:], np.outer(list(initial.values()), rates[0]))
 
@@ -38,6 +39,7 @@ def birth_and_death(states, birth, death, start=0):
         np.zeros(2, np.int32),
         (EventInfo("move", Timing.RATE),),
         np.array([start], np.int32),
+        process_class=ProcessClass.MARKOV,
     )
     return Process(graph, np.array([[birth], [death]], float), np.ones((1, 1)))
 

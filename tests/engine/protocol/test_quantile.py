@@ -5,9 +5,9 @@ import pytest
 from scipy import special
 
 from sojourn.engine.base.terms import Accuracy, Statistic
-from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.process.process import Graph, Process, ProcessClass
 from sojourn.engine.protocol.landmarks import Landmarks
-from sojourn.engine.protocol.method import answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.quantile import WithQuantiles
 from sojourn.engine.protocol.question import Quantity, Question
 
@@ -20,6 +20,7 @@ class Formula:
     tail: object
     error: float = 1e-13
     name: str = "sericola"
+    classes = MARKOV_ONLY
     calls: list = field(default_factory=list)
 
     def objections(self, process, question):
@@ -43,7 +44,15 @@ class Formula:
 
 def quantiles(method, probabilities, *, scales=(1.0,), lowest=0.0, atoms=(), tight=False):
     none = np.zeros(0, np.int32)
-    graph = Graph(np.zeros(2, np.int64), none, none, none, (), np.zeros(1, np.int32))
+    graph = Graph(
+        np.zeros(2, np.int64),
+        none,
+        none,
+        none,
+        (),
+        np.zeros(1, np.int32),
+        process_class=ProcessClass.MARKOV,
+    )
     points = len(scales)
     process = Process(graph, np.zeros((0, points)), np.ones((1, points)))
     question = Question(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from sojourn.engine.protocol.method import METHOD_CODES
+from sojourn.engine.protocol.labels import METHOD_CODES
 from tests.engine.building import swept
 from tests.engine.semimarkov.known_answers import alternating, duel, retries
 

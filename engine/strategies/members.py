@@ -1,0 +1,7 @@
+"""The strategies, in the order in which `auto` turns to them."""
+
+from sojourn.engine.strategies.exploring import Exploring
+from sojourn.engine.strategies.simulating import Simulating
+from sojourn.engine.strategies.strategy import Strategy
+
+STRATEGIES: tuple[Strategy, ...] = (Exploring(), Simulating())

@@ -1,0 +1,56 @@
+"""The strategy of last resort: simulating each point, with no state space."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.process.outcome import Description, Forecast
+from sojourn.engine.statespace.cache import point_of
+from sojourn.engine.strategies.choice import ERROR_WORDS
+from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
+
+
+class Simulating:
+    name = "simulation"
+
+    def objections(self, request: Request) -> list[str]:
+        return []
+
+    def describe(self, requests: Sequence[Request], context: SolveContext) -> Description:
+        # How long a simulation takes is known only once it runs; a second is typical.
+        chosen = Forecast(self.name, ERROR_WORDS["confidence"], 1.0)
+        forced = replace(chosen, reason=f"asked for; {chosen.reason}")
+        forecasts = {
+            r.measure.key: chosen if r.measure.method == "auto" else forced for r in requests
+        }
+        return Description(None, None, "not explored", "every measure is simulated", forecasts)
+
+    def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
+        return [_simulated(request, context) for request in requests]
+
+
+def _simulated(request: Request, context: SolveContext) -> Reply:
+    """Members are simulated apart: when to stop must not depend on the rest of a batch."""
+    from sojourn.engine.simulation.simulate import Task, simulate  # spares others its start-up
+
+    reply, model = Reply(request), request.instance.model
+    for point in range(request.points):
+        values, here = point_of(request.numbers, point), np.array([point])
+        for times, columns in request.members:
+            cells = (times, columns, point)
+            if request.wanted is not None and not request.wanted[cells].any():
+                continue
+            horizons = request.times[times, point], request.arguments[cells]
+            task = Task(model, request.measure, values, *horizons, request.state_axis)
+            try:
+                found = simulate(task, context.seed, context.limits, context.executor)
+            except InputError as fault:
+                reply.faults.add(here, fault)
+                continue
+            for name in ("values", "errors", "methods"):
+                getattr(reply.answer, name)[cells] = getattr(found, name)
+            if np.isnan(found.values).any():
+                reply.reasons.add(here, f"simulation: {found.failure}")
+    return reply
