@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Int = int | np.integer
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 

@@ -6,28 +6,30 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
 from sojourn.engine.base import deadline, vectors
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
 # For each module with kernels: its file, and the files of the compiled code it imports.
 _sources: dict[str, frozenset[str]] = {}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: _Function) -> _Function:
     """Compile on first use and cache on disk. No fastmath: the error bounds assume IEEE."""
     return _compile(function)
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+def inlined(function: _Function) -> _Function:
     """A small helper that LLVM must inline into the kernels that call it."""
     return _compile(function, forceinline=True)
 
 
-def uncounted(function: Callable[..., Any]) -> Callable[..., Any]:
+def uncounted(function: _Function) -> _Function:
     """A kernel or helper that makes no array, so that it need not count references to any.
 
     In a loop with many branches, Numba leaves an atomic count for each array that a call passes.
@@ -35,7 +37,7 @@ def uncounted(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function, forceinline=True, _nrt=False)
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # Numba notices a change to a kernel's own file but not to its callees' files, and fails on a
     # stale cache that names a type which has moved. It names the cache after the function, so a
     # digest of all those files in the name keeps stale caches out.

@@ -117,7 +117,7 @@ class Panels:
         """The mean density between two points of one panel."""
         from sojourn.engine.numerics.legendre_series import mean_values
 
-        panels, lows, highs = (np.array(column).ravel() for column in (panel, low, high))
+        panels, lows, highs = np.array(panel).ravel(), np.array(low).ravel(), np.array(high).ravel()
         exact = gauss(TERMS // 2)
         means = mean_values(
             self.edges, self.coefficients, panels, lows, highs, exact.nodes, exact.weights

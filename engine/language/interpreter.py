@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Int, Ints
 from sojourn.engine.base.compiled import inlined, kernel
 
 OPERATIONS = (
@@ -145,7 +145,7 @@ def _rarer(op: int, a: float, b: float) -> float:
 
 
 @kernel
-def _integer(op: int, a: int, b: int) -> int:
+def _integer(op: int, a: np.int64, b: np.int64) -> Int:
     if a == _UNDEFINED or b == _UNDEFINED:
         return _UNDEFINED
     if op == INT_MOD:
@@ -158,7 +158,7 @@ def _integer(op: int, a: int, b: int) -> int:
         return _UNDEFINED if b != 0 and abs(a) > _LARGEST // abs(b) else a * b
     if b < 0:
         return _UNDEFINED
-    power = 1
+    power = np.int64(1)
     for _ in range(min(b, 64 + b % 2)):  # more factors overflow, or repeat 0, 1 or -1
         if a != 0 and abs(power) > _LARGEST // abs(a):
             return _UNDEFINED

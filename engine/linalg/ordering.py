@@ -6,7 +6,7 @@ dissection, with the levels of a breadth-first search as separators (George and 
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.arrays import Int, Ints
 from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.process.structure import group_by
 
@@ -62,7 +62,7 @@ def _peel(start: Ints, neighbour: Ints, visit: Ints, result: Ints) -> int:
 
 
 @kernel
-def _search(start: Ints, neighbour: Ints, visit: Ints, level: Ints, queue: Ints, root: int) -> int:
+def _search(start: Ints, neighbour: Ints, visit: Ints, level: Ints, queue: Ints, root: Int) -> int:
     """List the unplaced states connected to `root`, nearest first; each gets one more visit."""
     stamp = visit[root] + 1
     visit[root] = stamp

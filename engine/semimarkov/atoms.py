@@ -47,7 +47,7 @@ def arrivals(system: Renewal, output: int, horizon: float, least: float, most: i
     table = table[np.argsort(table[:, 0], kind="stable")]
     starts = np.searchsorted(table[:, 0], np.arange(system.size + 1))
     waiting, found = np.array([[0.0, 0.0, output, 1.0]]), []
-    neglected = count = 0
+    neglected, count = 0.0, 0
     while len(waiting) and count < most and len(waiting) < _MOST_WAITING:
         checkpoint()
         out = np.empty((min(most, _SLICE) + system.size, 4))

@@ -77,19 +77,16 @@ class Exploration:
         checkpoint()
         dynamics, counts = self.dynamics, self.counts
         room = self._make_room(record)
-        tables = (
-            dynamics.order,
-            dynamics.events,
-            dynamics.branches,
-            dynamics.updates,
-            dynamics.features,
-        )
         search.expand(
             dynamics.program.state_code,
             dynamics.program.pool,
             self._registers,
             self.layout.fields,
-            *(table.view(np.uint32) for table in tables),  # spares a test for negative indices
+            dynamics.order.view(np.uint32),  # unsigned spares a test for negative indices
+            dynamics.events.view(np.uint32),
+            dynamics.branches.view(np.uint32),
+            dynamics.updates.view(np.uint32),
+            dynamics.features.view(np.uint32),
             self.states,
             self._state_index,
             self.case_keys,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Int, Ints
 from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
@@ -110,7 +110,7 @@ def _pivot(work: Floats, low: int, size: int, out: Floats, system: Floats) -> No
 
 
 @kernel
-def _combine(into: Floats, factors: Floats, values: Floats, stride: int) -> None:
+def _combine(into: Floats, factors: Floats, values: Floats, stride: Int) -> None:
     """into = factors @ values, where the rows of `values` begin `stride` apart."""
     for j in range(len(into)):
         into[j] = 0.0

@@ -17,7 +17,7 @@ n = `band`, only j <= band of that interval is kept, and the cost is linear in n
 import numpy as np
 from numba import uint64
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Int, Ints
 from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.numerics.double_double import fma
 from sojourn.engine.numerics.poisson import poisson_weights
@@ -158,7 +158,7 @@ def _gather(mixed: Floats, factor: float, table: Floats, at: int, count: int) ->
 
 
 @inlined
-def _copy(table: Floats, at: int, mixed: Floats, origin: int, count: int) -> None:
+def _copy(table: Floats, at: int, mixed: Floats, origin: Int, count: int) -> None:
     for j in range(uint64(count)):
         table[uint64(at) + j] = mixed[uint64(origin) + j]
 

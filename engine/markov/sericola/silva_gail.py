@@ -107,10 +107,8 @@ def _tail(
             table = np.zeros((last + 2, last + 1, len(reward), 3))
             for n in range(last + 1):
                 checkpoint()
-                term, error = _step(
-                    *(table, n, steps.start, steps.source, chance, stay, initial),
-                    *(reward / unit, own / unit, level / unit),
-                )
+                chain = steps.start, steps.source, chance, stay, initial.astype(float)
+                term, error = _step(table, n, *chain, reward / unit, own / unit, level / unit)
                 given[n] += term
                 doubt[n] += error + 2 * ROUNDOFF * (abs(term) + abs(given[n]))
         # Whatever the rounding, each of these is a probability.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, Floats, Int, Ints
 from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.vectors import fused, load, splat, store, where_less
@@ -97,7 +97,7 @@ def run_in_lanes(series: Series) -> list[Reading]:
 
 
 @inlined
-def _get(block: Floats, row: int) -> Any:
+def _get(block: Floats, row: Int) -> Any:
     return load(block, row * LANES, _WIDTH)
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats, Int, Ints
 from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.base.vectors import (
     across,
@@ -121,7 +121,7 @@ def activate(row_start: Ints, target: Ints, slices: Slices, front: Front, chosen
 
 @inlined
 def _add_rows(
-    a: Any, b: Any, c: Any, d: Any, by: Floats, i: int, x: Floats, at: int, width: Width
+    a: Any, b: Any, c: Any, d: Any, by: Floats, i: Int, x: Floats, at: Int, width: Width
 ) -> Any:
     """Add by[i + j] times row j of the slice at x[at] to the jth of the four sums."""
     lanes, first = len(width), np.uint64(i)
@@ -140,7 +140,7 @@ def _sweep_one_column(
     front: Front,
     x: Floats,
     parity: int,
-    first_chunk: int,
+    first_chunk: Int,
     end_chunk: int,
     partial: Floats,
 ) -> None:
@@ -181,7 +181,7 @@ def sweep(
     front: Front,
     x: Floats,
     parity: int,
-    first_chunk: int,
+    first_chunk: Int,
     end_chunk: int,
     partial: Floats,
     width: Width,
@@ -260,7 +260,7 @@ def _add_hubs(
 
 
 @kernel
-def _add_impulses(step: Step, end_row: int, x: Floats, parity: int, lanes: int) -> None:
+def _add_impulses(step: Step, end_row: int, x: Floats, parity: int, lanes: Int) -> None:
     planes, size = len(step.order), len(step.diagonal) * lanes
     for column in range(1, len(step.binomials)):
         into = GUARD + ((1 - parity) * planes + column % planes) * size + column // planes

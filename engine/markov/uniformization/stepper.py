@@ -117,8 +117,8 @@ class Stepper:
 
     def _advance(self, record: Floats, swept: bool, allowance: float) -> None:
         graph = (self.graph.row_start, self.graph.target, self.slices)
-        state = (self.step, self.front, self.x, self.taken % 2)
-        advance(*graph, *state, swept, allowance, self.partial, record, (0,) * self.lanes)
+        state = (*graph, self.step, self.front, self.x, self.taken % 2)
+        advance(*state, swept, allowance, self.partial, record, (0,) * self.lanes)
         self.taken += len(record)
 
     def _sweep_together(self, pool: ThreadPoolExecutor, threads: int) -> None:
