@@ -62,10 +62,16 @@ def run_experiment(
     `overrides` are written as on the command line. Work goes to `client` if one is given, or to
     the current Dask client if `cluster` is `auto`. Raises `InputError` if the input is refused.
     Failed and inexact points cause a warning, and show in the dataset's `status`.
+    A bug that the run worked around causes an `InternalFaultWarning`.
     """
     from sojourn.storage.reading import open_store  # loads xarray, which the CLI can spare
 
-    report = run_to_store(experiment, overrides, Reporter(quiet), client, overwrite, retry_failed)
+    reporter = Reporter(quiet, announce_faults=False)
+    try:
+        report = run_to_store(experiment, overrides, reporter, client, overwrite, retry_failed)
+    finally:  # not midway, where a filter that makes errors of warnings would cost results
+        for fault in reporter.faults.warnings.values():
+            warnings.warn(fault, stacklevel=2)
     counts, size = report.census.counts, report.census.size
     if report.census.causes:
         first = report.census.causes[0].message
@@ -90,7 +96,8 @@ def run_to_store(
     with hearing_interrupts(), closing(reporter), watch_compiling(reporter.compiling):
         plan = make_plan(_load(source, overrides))
         try:
-            return _run(plan, reporter, client, overwrite, retry_failed)
+            with reporter.faults.listening():
+                return _run(plan, reporter, client, overwrite, retry_failed)
         except InputError as fault:
             raise (fault if fault.file else plan.experiment.locate(fault)) from None
 

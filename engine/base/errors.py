@@ -1,7 +1,11 @@
 """Faults that are reported to the user as a message, never as a traceback."""
 
 import difflib
-from collections.abc import Iterable
+import os
+import traceback
+import warnings
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -25,7 +29,30 @@ class UnsolvedError(Exception):
 
 
 class InternalFaultWarning(RuntimeWarning):
-    """A method broke where it should not have. The tests turn this into an error."""
+    """A bug, as (message, traceback). The tests turn this into an error."""
+
+    def __str__(self) -> str:
+        more = f"\n{self.args[-1]}" if is_debugging() else " SOJOURN_DEBUG=1 gives the traceback."
+        return f"{self.args[0]}.{more}"
+
+
+def is_debugging() -> bool:
+    return os.environ.get("SOJOURN_DEBUG", "") not in ("", "0")
+
+
+def fault_warning(work: str, fault: Exception) -> InternalFaultWarning:
+    trace = "".join(traceback.format_exception(fault))
+    return InternalFaultWarning(f"{work}: {fault_message(fault)}", trace)
+
+
+def fault_message(fault: Exception) -> str:
+    return f"internal fault, please report it ({type(fault).__name__}: {fault})"
+
+
+# Code that works around a bug tells this what it was doing. A run puts its own log here.
+fault_listener: ContextVar[Callable[[str, Exception], None]] = ContextVar(
+    "fault_listener", default=lambda *what: warnings.warn(fault_warning(*what), stacklevel=2)
+)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

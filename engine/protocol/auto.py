@@ -1,6 +1,5 @@
 """Choosing among methods: the cheapest that applies, then the next where it falls short."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.deadline import TimeLimitError, checkpoint
-from sojourn.engine.base.errors import InputError, InternalFaultWarning, UnsolvedError
+from sojourn.engine.base.errors import InputError, UnsolvedError, fault_listener, fault_message
 from sojourn.engine.process.process import Process, ProcessClass
 from sojourn.engine.protocol.labels import ErrorKind, best_kind
 from sojourn.engine.protocol.method import Method
@@ -136,9 +135,8 @@ def _guarded(method: Method, process: Process, questions: list[Question]) -> lis
     except MemoryError:
         raise UnsolvedError("it needs more memory than there is") from None
     except Exception as fault:
-        said = f"internal fault, please report it ({type(fault).__name__}: {fault})"
-        warnings.warn(f"{method.name}: {said}", InternalFaultWarning, stacklevel=1)
-        raise UnsolvedError(said) from fault
+        fault_listener.get()(method.name, fault)
+        raise UnsolvedError(fault_message(fault)) from fault
 
 
 @dataclass

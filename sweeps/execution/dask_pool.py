@@ -178,7 +178,10 @@ class DaskPool:
             return []
         self._has_worked = True
         self._offer(worker)
-        return [Ended(assignment.ticket, future.result())]
+        result, faults = future.result()
+        for origin, warning in faults.warnings.items():
+            self._reporter.faults.add(origin, warning)
+        return [Ended(assignment.ticket, result)]
 
     def _advance(self, worker: _Worker, step: futures.Future[Any]) -> None:
         try:

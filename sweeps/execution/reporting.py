@@ -4,6 +4,8 @@ import sys
 import time
 from typing import Any
 
+from sojourn.sweeps.execution.internal_faults import FaultLog
+
 _LOG_SECONDS = 30.0
 
 
@@ -22,7 +24,8 @@ def printable(text: str) -> str:
 class Reporter:
     """A bar on a terminal or in a notebook; elsewhere a line now and then."""
 
-    def __init__(self, quiet: bool = False) -> None:
+    def __init__(self, quiet: bool = False, announce_faults: bool = True) -> None:
+        self.faults = FaultLog(self._announce if announce_faults else None)
         self._quiet = quiet
         self._has_compiled = False
         self._logged = time.monotonic()
@@ -31,6 +34,9 @@ class Reporter:
     def notice(self, text: str) -> None:
         if not self._quiet:
             print(printable(text), file=sys.stderr, flush=True)
+
+    def _announce(self, fault: Warning) -> None:
+        self.notice(f"Warning: {fault}")
 
     def compiling(self, started: bool) -> None:
         if started and not self._has_compiled:

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sojourn.engine.base.deadline import time_limit
+from sojourn.engine.base.deadline import TimeLimitError, time_limit
+from sojourn.engine.base.errors import InputError, UnsolvedError, fault_listener, fault_message
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.process.outcome import Description, Outcome, Points
 from sojourn.sweeps.execution.compiling import watch_compiling
@@ -50,10 +51,11 @@ class Solve:
                 try:
                     parts.append(problem.solve(points, count, self.measures, executor))
                 except Exception as fault:
+                    message = _unforeseen("solving", fault)
                     if count > 1:
                         stops.append(done + count // 2)
                         continue
-                    parts.append(failed_point(problem, self.measures, _unforeseen(fault)))
+                    parts.append(failed_point(problem, self.measures, message))
                 done = stops.pop()
         outcomes = {name: _joined([part[name] for part in parts]) for name in self.measures}
         return Solved(done, outcomes, time.perf_counter() - started - compiling.seconds)
@@ -68,7 +70,10 @@ class Describe:
         try:
             with time_limit(problem.limits.seconds):
                 return problem.describe(self.point)
-        except Exception:
+        except (InputError, TimeLimitError, UnsolvedError):
+            return None
+        except Exception as fault:
+            _unforeseen("probing", fault)
             return None
 
 
@@ -81,10 +86,12 @@ def failed_point(problem: Problem, measures: Sequence[str], message: str) -> dic
     return {name: outcome(name) for name in measures}
 
 
-def _unforeseen(fault: Exception) -> str:
+def _unforeseen(work: str, fault: Exception) -> str:
+    """The message for a point. A bug is reported even if no point fails for it in the end."""
     if isinstance(fault, MemoryError):
         return "the point ran out of memory. Make the model smaller, or give it more memory."
-    return f"an internal error ({type(fault).__name__}: {fault}). Please report it as a bug."
+    fault_listener.get()(work, fault)
+    return fault_message(fault)
 
 
 def _joined(parts: list[Outcome]) -> Outcome:

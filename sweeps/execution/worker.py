@@ -9,6 +9,7 @@ from distributed import get_worker
 
 from sojourn.engine.front.problem import Problem
 from sojourn.sweeps.execution.compiling import watch_compiling
+from sojourn.sweeps.execution.internal_faults import FaultLog
 
 
 class NotEnlistedError(Exception):
@@ -32,9 +33,10 @@ def discharge(run: str) -> None:
             del _problems[key]
 
 
-def perform(run: str, task: bytes) -> Any:
-    with watch_compiling(_announcer(run)):
-        return pickle.loads(task).run(_problem(run))
+def perform(run: str, task: bytes) -> tuple[Any, FaultLog]:
+    faults = FaultLog()
+    with watch_compiling(_announcer(run)), faults.listening():
+        return pickle.loads(task).run(_problem(run)), faults
 
 
 def _announcer(run: str) -> Callable[[bool], None]:

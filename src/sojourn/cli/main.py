@@ -9,6 +9,7 @@ from importlib import import_module
 
 from sojourn import __version__
 from sojourn.cli.arguments import COMMANDS
+from sojourn.cli.debugging import show_traceback
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.sweeps.execution.reporting import printable
 
@@ -33,6 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as fault:
+        show_traceback(fault)
         return _complain(str(fault), REFUSED)
     except KeyboardInterrupt:
         return _complain("interrupted", INTERRUPTED)
@@ -41,6 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except OSError as fault:
+        show_traceback(fault)
         place = f"{fault.filename}: " if fault.filename else ""
         return _complain(f"{place}{fault.strerror or fault}", REFUSED)
 

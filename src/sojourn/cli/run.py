@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sojourn.cli.debugging import show_traceback
 from sojourn.cli.lasting import lasting_objects
 
 with lasting_objects():
@@ -35,6 +36,7 @@ def execute(arguments: Namespace) -> int:
                 retry_failed=arguments.retry_failed,
             )
     except RunStoppedError as fault:
+        show_traceback(fault)
         reporter.notice(f"sojourn: {fault}")
         return INCOMPLETE
     lines = [*preview(report.store), *_account(report, time.monotonic() - started)]

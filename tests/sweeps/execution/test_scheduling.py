@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sojourn.engine.base.errors import InternalFaultWarning
 from sojourn.storage import blocks
 from sojourn.storage.folder import open_folder
 from sojourn.storage.store import Store
@@ -122,7 +123,8 @@ def test_an_internal_error_fails_its_point_alone(tmp_path, monkeypatch):
 
     monkeypatch.setattr(plan.problem, "solve", faulty)
     task = Solve(plan.points(np.arange(9)), ("load",), [6, 9], patience=1e9)
-    outcome = task.run(plan.problem).outcomes["load"]
+    with pytest.warns(InternalFaultWarning, match="a bug"):
+        outcome = task.run(plan.problem).outcomes["load"]
     assert (outcome.failure >= 0).tolist() == [mu == 4 for mu in range(1, 10)]
     assert "a bug" in outcome.messages[outcome.failure[3]]
     assert replace(task, stops=[2, 9], patience=0.0).run(plan.problem).count == 2
