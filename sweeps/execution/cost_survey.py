@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import Floats, Ints
-from sojourn.engine.process.outcome import Description, Forecast, Points
+from sojourn.engine.process.outcome import Description, Points
 from sojourn.sweeps.execution.pool import Pool
-from sojourn.sweeps.execution.tasks import Describe
+from sojourn.sweeps.execution.probing import descriptions, forecast_seconds, probe
 from sojourn.sweeps.planning.plan import Plan
 
 _TEXT_VALUES_PROBED = 6
@@ -66,9 +66,6 @@ class CostSurvey:
     descriptions: list[Description]
     costs: CostModel
 
-    def forecasts(self, measure: str) -> list[Forecast]:
-        return [description.forecasts[measure] for description in self.descriptions]
-
     @property
     def dearest(self) -> float:
         """Seconds for the costliest point seen."""
@@ -90,13 +87,8 @@ class CostSurvey:
 def take_survey(plan: Plan, candidates: Ints, pool: Pool) -> CostSurvey:
     """Describe those of the candidates at which a parameter is extreme, and the last."""
     chosen = {len(candidates) - 1, *_extremes(plan.points(candidates))}
-    waiting = candidates[sorted(chosen)].tolist()
-    found: dict[int, Description] = {}
-    while waiting or pool.running:
-        while waiting and pool.has_room():
-            flat = waiting.pop()
-            pool.start(Describe(plan.points(np.array([flat]))), flat)
-        found |= {end.ticket: end.result for end in pool.collect() if end.result is not None}
+    positions = candidates[sorted(chosen)].tolist()
+    found = descriptions(probe(plan, positions, pool, plan.problem.limits.seconds))
     seconds = np.array([_seconds(description) for description in found.values()])
     solvable = np.array(list(found), np.int64)[seconds > 0]
     return CostSurvey(
@@ -105,8 +97,7 @@ def take_survey(plan: Plan, candidates: Ints, pool: Pool) -> CostSurvey:
 
 
 def _seconds(description: Description) -> float:
-    forecasts = description.forecasts.values()
-    return sum(np.clip(each.seconds, *_SECONDS_RANGE) for each in forecasts if each.method)
+    return forecast_seconds(description, *_SECONDS_RANGE)
 
 
 def _extremes(points: Points) -> Iterator[int]:

@@ -1,15 +1,15 @@
 """What running a plan would involve, from exploring a few of its points and solving none."""
 
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.process.outcome import Description
+from sojourn.sweeps.execution.pool import InProcess
+from sojourn.sweeps.execution.probing import Probe, descriptions, forecast_seconds, objection, probe
 from sojourn.sweeps.experiment.cluster_settings import cluster_settings
 from sojourn.sweeps.planning.plan import Plan
 from sojourn.sweeps.planning.store_layout import store_layout
@@ -18,12 +18,6 @@ from sojourn.sweeps.planning.store_layout import store_layout
 _FRACTIONS = (0, 1, 0.5, 0.27, 0.77, 0.13, 0.38, 0.63, 0.88)
 _ENOUGH_SOUND_PROBES = 4
 _PATIENCE_SECONDS = 20
-
-
-@dataclass(frozen=True)
-class Probe:
-    point: Mapping[str, Any]
-    found: Description | InputError
 
 
 @dataclass(frozen=True)
@@ -47,21 +41,19 @@ def preview(plan: Plan) -> Preview:
         sound = _require_sound(probes)
     except InputError as fault:
         raise plan.experiment.locate(fault) from None
-    costs = [sum(f.seconds for f in found.forecasts.values() if f.method) for found in sound]
-    seconds = int(wanted.sum()) * sum(costs) / len(costs)
+    seconds = int(wanted.sum()) * sum(map(forecast_seconds, sound)) / len(sound)
     return Preview(plan.size - int(wanted.sum()), store_bytes, cluster, probes, seconds)
 
 
 def _probes(plan: Plan, wanted: Ints) -> tuple[Probe, ...]:
     ranks = dict.fromkeys(round(fraction * (int(wanted.sum()) - 1)) for fraction in _FRACTIONS)
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    probes: dict[int, Probe] = {}
+    probes: list[Probe] = []
     for rank in ranks:
-        probes[rank] = _probe(plan, _position(plan, wanted, rank))
-        sound = sum(isinstance(probe.found, Description) for probe in probes.values())
-        if sound >= _ENOUGH_SOUND_PROBES or time.monotonic() > deadline:
+        probes += probe(plan, [_position(plan, wanted, rank)], InProcess(plan.problem), None)
+        if len(descriptions(probes)) >= _ENOUGH_SOUND_PROBES or time.monotonic() > deadline:
             break
-    return tuple(probes[rank] for rank in sorted(probes))
+    return tuple(each for _, each in sorted(zip(ranks, probes, strict=False)))
 
 
 def _position(plan: Plan, wanted: Ints, rank: int) -> int:
@@ -72,20 +64,11 @@ def _position(plan: Plan, wanted: Ints, rank: int) -> int:
     return int(block[~plan.skipped(block)][rank - ends[number]])
 
 
-def _probe(plan: Plan, position: int) -> Probe:
-    points = plan.points(np.array([position]))
-    point = {name: column.item() for name, column in points.items()}
-    try:
-        return Probe(point, plan.problem.describe(points))
-    except InputError as fault:
-        return Probe(point, fault)
-
-
 def _require_sound(probes: tuple[Probe, ...]) -> list[Description]:
-    sound = [probe.found for probe in probes if isinstance(probe.found, Description)]
+    sound = list(descriptions(probes).values())
     if not sound:
-        raise next(probe.found for probe in probes if isinstance(probe.found, InputError))
-    for name, forecast in sound[0].forecasts.items():
-        if not any(found.forecasts[name].method for found in sound):
-            raise InputError("", forecast.reason)
+        raise next(each.found for each in probes if isinstance(each.found, InputError))
+    for name in sound[0].forecasts:
+        if refusal := objection(sound, name):
+            raise refusal
     return sound

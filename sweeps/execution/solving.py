@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from sojourn.engine.base.errors import InputError
 from sojourn.storage.store import Store
 from sojourn.sweeps.execution.backlog import Backlog
 from sojourn.sweeps.execution.cost_survey import take_survey
 from sojourn.sweeps.execution.driver import Results, drive
 from sojourn.sweeps.execution.inventory import Inventory
 from sojourn.sweeps.execution.pool import InProcess, Pool
+from sojourn.sweeps.execution.probing import objection
 from sojourn.sweeps.execution.reporting import Reporter, duration
 from sojourn.sweeps.execution.throughput import Throughput
 from sojourn.sweeps.experiment.cluster_settings import TIMEOUTS, ClusterSettings
@@ -134,13 +134,13 @@ class SweepSolver:
         if len(self._plan.problem.measures) == 1:
             return
         for name in self._inventory.untouched:
-            forecasts = self._survey.forecasts(name)
-            if not forecasts or any(forecast.method for forecast in forecasts):
+            refusal = objection(self._survey.descriptions, name)
+            if refusal is None:
                 continue
             backlog = Backlog(self._plan, self._store, self._inventory, self._survey.costs, name)
             trials = drive(self._plan, backlog, self._pool, Throughput())
             if all((outcomes[name].failure >= 0).all() for _, outcomes in trials):
-                raise InputError("", forecasts[0].reason)
+                raise refusal
             while self._pool.running:
                 self._pool.collect()
 

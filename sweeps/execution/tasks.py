@@ -64,17 +64,22 @@ class Solve:
 @dataclass(frozen=True, eq=False)
 class Describe:
     point: Points
+    limit: float | None
+    """In seconds."""
 
-    def run(self, problem: Problem, executor: Executor | None = None) -> Description | None:
-        """None if the point has a fault, which solving it will then report."""
+    def run(self, problem: Problem, executor: Executor | None = None) -> Description | InputError:
+        """A fault is returned: it may be this point's alone."""
         try:
-            with time_limit(problem.limits.seconds):
+            with time_limit(self.limit):
                 return problem.describe(self.point)
-        except (InputError, TimeLimitError, UnsolvedError):
-            return None
+        except InputError as fault:
+            return fault
+        except TimeLimitError:
+            return InputError("limits.seconds", "exploring the point takes longer than this")
+        except UnsolvedError as fault:
+            return InputError("", str(fault))
         except Exception as fault:
-            _unforeseen("probing", fault)
-            return None
+            return InputError("", _unforeseen("probing", fault))
 
 
 def failed_point(problem: Problem, measures: Sequence[str], message: str) -> dict[str, Outcome]:

@@ -5,8 +5,10 @@ from argparse import Namespace
 
 from sojourn.analysis.wording import point_label, printable
 from sojourn.engine.process.outcome import Description
-from sojourn.sweeps.execution.preview import Preview, Probe, preview
-from sojourn.sweeps.execution.reporting import duration
+from sojourn.sweeps.execution.interrupts import hearing_interrupts
+from sojourn.sweeps.execution.preview import Preview, preview
+from sojourn.sweeps.execution.probing import Probe
+from sojourn.sweeps.execution.reporting import Reporter, duration
 from sojourn.sweeps.experiment import load_experiment
 from sojourn.sweeps.planning.plan import Plan, make_plan
 
@@ -17,7 +19,8 @@ _WIDTH = 100
 def execute(arguments: Namespace) -> int:
     experiment = load_experiment(arguments.experiment, arguments.overrides)
     plan = make_plan(experiment)
-    found = preview(plan)
+    with hearing_interrupts(), Reporter().faults.listening():
+        found = preview(plan)
     _line("experiment", ": ".join(filter(None, (experiment.name, experiment.description))))
     _line("points", _points(plan, found))
     _line("store", f"{experiment.output}, about {_bytes(found.store_bytes)}")

@@ -74,6 +74,13 @@ def test_a_warning_made_an_error_costs_no_result(tmp_path, monkeypatch, bug):
     assert_right(plain(tmp_path / "out.zarr"))
 
 
+def test_check_reports_a_fault(tmp_path, monkeypatch, capsys):
+    break_probes(monkeypatch.setattr)
+    monkeypatch.setenv("SOJOURN_DEBUG", "1")
+    assert main(["check", str(saved(tmp_path, repairable(tmp_path / "out.zarr")))]) == 2
+    assert ", in spoils_a_probe" in capsys.readouterr().err
+
+
 def test_a_refused_run_reports_its_fault(tmp_path, monkeypatch):
     monkeypatch.setattr(Problem, "solve", lambda *_: 1 / 0)
     with (
