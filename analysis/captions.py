@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sojourn.analysis.wording import label, printable
+from sojourn.analysis.wording import label
+from sojourn.escaping import printable
 
 _RANGED = ("time", "work", "order", "level", "probability")
 

@@ -1,12 +1,11 @@
 """Numbers and users' text, as they are shown to people."""
 
 import math
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+from sojourn.escaping import printable
 
 
 def label(value: object) -> str:
@@ -51,11 +50,6 @@ def rounded_up(error: float) -> str:
 def shortened(text: str, length: int) -> str:
     text = " ".join(text.split())
     return text if len(text) <= length else text[: length - 1] + "…"
-
-
-def printable(text: str) -> str:
-    """Without the control characters that a terminal would obey and XML cannot hold."""
-    return _CONTROL.sub("\ufffd", text)
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,8 +8,9 @@ import xarray as xr
 
 from sojourn.analysis.plotting.scales import LARGEST, Scale, scale_for_axis
 from sojourn.analysis.roles import SAMPLE, coordinates_along, definition, measure_key
-from sojourn.analysis.wording import label, point_label, printable
+from sojourn.analysis.wording import label, point_label
 from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.escaping import printable
 
 MOST_CATEGORIES = 30
 

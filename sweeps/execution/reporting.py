@@ -4,6 +4,7 @@ import sys
 import time
 from typing import Any
 
+from sojourn.escaping import printable
 from sojourn.sweeps.execution.internal_faults import FaultLog
 
 _LOG_SECONDS = 30.0
@@ -14,11 +15,6 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
-
-
-def printable(text: str) -> str:
-    """Messages quote the user's text, which must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 class Reporter:
@@ -33,7 +29,7 @@ class Reporter:
 
     def notice(self, text: str) -> None:
         if not self._quiet:
-            print(printable(text), file=sys.stderr, flush=True)
+            print(printable(text, reveal_blanks=True), file=sys.stderr, flush=True)
 
     def _announce(self, fault: Warning) -> None:
         self.notice(f"Warning: {fault}")

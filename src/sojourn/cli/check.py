@@ -3,8 +3,9 @@
 import textwrap
 from argparse import Namespace
 
-from sojourn.analysis.wording import point_label, printable
+from sojourn.analysis.wording import point_label
 from sojourn.engine.process.outcome import Description
+from sojourn.escaping import printable
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
 from sojourn.sweeps.execution.preview import Preview, preview
 from sojourn.sweeps.execution.probing import Probe

@@ -4,7 +4,7 @@ import sys
 import traceback
 
 from sojourn.engine.base.errors import is_debugging
-from sojourn.sweeps.execution.reporting import printable
+from sojourn.escaping import printable
 
 
 def show_traceback(fault: BaseException) -> None:

@@ -11,7 +11,7 @@ from sojourn import __version__
 from sojourn.cli.arguments import COMMANDS
 from sojourn.cli.debugging import show_traceback
 from sojourn.engine.base.errors import InputError, suggest
-from sojourn.sweeps.execution.reporting import printable
+from sojourn.escaping import printable
 
 REFUSED = 2
 INTERRUPTED = 130
@@ -89,5 +89,5 @@ def _tolerate_any_terminal() -> None:
 
 
 def _complain(message: str, status: int) -> int:
-    print(f"sojourn: {printable(message)}", file=sys.stderr)
+    print(f"sojourn: {printable(message, reveal_blanks=True)}", file=sys.stderr)
     return status

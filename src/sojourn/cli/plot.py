@@ -7,8 +7,8 @@ from sojourn.analysis.output import beside_store, format_of
 from sojourn.analysis.plotting.figure import FORMATS, Request, draw
 from sojourn.analysis.roles import measure_names
 from sojourn.analysis.selection import split_values
-from sojourn.analysis.wording import printable
 from sojourn.engine.base.errors import InputError
+from sojourn.escaping import printable
 from sojourn.storage.reading import open_store
 
 

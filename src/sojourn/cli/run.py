@@ -11,8 +11,9 @@ from sojourn.cli.debugging import show_traceback
 from sojourn.cli.lasting import lasting_objects
 
 with lasting_objects():
-    from sojourn.analysis.wording import counted, point_label, printable
+    from sojourn.analysis.wording import counted, point_label
     from sojourn.cli.preview import preview
+    from sojourn.escaping import printable
     from sojourn.storage.census import Cause
     from sojourn.storage.status import Status
     from sojourn.sweeps.execution.reporting import Reporter, duration

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from sojourn.analysis import summary_text
 from sojourn.analysis.summary import Summary, summarize
-from sojourn.analysis.wording import counted, printable
+from sojourn.analysis.wording import counted
+from sojourn.escaping import printable
 from sojourn.storage.store import Store
 
 _CAUSES_LISTED = 10
