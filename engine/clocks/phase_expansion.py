@@ -167,14 +167,8 @@ def _chains(
 
 
 def _expanded(question: Question, expansion: PhaseGraph) -> Question:
-    origin, impulse = expansion.origin, question.impulse
+    impulse = question.impulse
     if impulse is not None:
         impulse = np.vstack([impulse, np.zeros_like(impulse[:1])])[expansion.kind_origin]
-    return replace(
-        question,
-        reward=question.reward[origin],
-        impulse=impulse if impulse is not None and impulse.any() else None,
-        groups=None if question.groups is None else question.groups[origin],
-        until=None if question.until is None else question.until[origin],
-        avoid=None if question.avoid is None else question.avoid[origin],
-    )
+        impulse = impulse if impulse.any() else None
+    return question.on_states(expansion.origin, impulse)

@@ -8,7 +8,7 @@ state, so no rate is added or rounded. Equality is decided at each point.
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -121,17 +121,8 @@ class _Quotient:
         return Process(self.graph, process.weight[self.kinds], initial, initial_error=error)
 
     def question(self, question: Question) -> Question:
-        def rows(table: NDArray[Any] | None, chosen: Ints) -> Any:
-            return None if table is None else table[chosen]
-
-        return replace(
-            question,
-            reward=question.reward[self.states],
-            impulse=rows(question.impulse, self.kinds),
-            groups=rows(question.groups, self.states),
-            until=rows(question.until, self.states),
-            avoid=rows(question.avoid, self.states),
-        )
+        impulse = None if question.impulse is None else question.impulse[self.kinds]
+        return question.on_states(self.states, impulse)
 
 
 def _quotient(process: Process, question: Question, point: int) -> _Quotient | None:

@@ -75,11 +75,9 @@ def objections(process: Process, question: Question, highest_order: int) -> list
     return reasons
 
 
-def orders(question: Question) -> list[int]:
-    """The moments of the accumulated reward that a mean, variance or moment needs."""
-    if question.statistic == Statistic.MOMENT:
-        return [int(order) for order in question.arguments[0, :, 0]]
-    return [1, 2] if question.statistic == Statistic.VARIANCE else [1]
+def raw_orders(question: Question) -> list[int]:
+    """The raw moments that a mean, variance or moment needs."""
+    return [1, 2] if question.statistic is Statistic.VARIANCE else question.orders.tolist()
 
 
 def timed(process: Process, question: Question) -> TimedQuestion:
@@ -88,7 +86,7 @@ def timed(process: Process, question: Question) -> TimedQuestion:
     if question.quantity != Quantity.ACCUMULATED or question.impulse is None:
         nothing = Powers(none, none)
         return TimedQuestion(reduced.process, reduced.question, nothing, nothing, 0.0, frozenset())
-    highest = max(1, *orders(question))
+    highest = max(1, question.highest_order)
 
     def powers(absolute: bool) -> Powers:
         on_kinds, at_start = reduced.impulse_moments(highest, absolute)

@@ -75,14 +75,8 @@ def _infinite_ends(process: Process, question: Question, ends: Absorption) -> tu
     return rising, falling
 
 
-def _orders(question: Question) -> Floats:
-    if question.statistic == Statistic.MOMENT:
-        return question.arguments[0, :, 0]
-    return np.array([2.0 if question.statistic == Statistic.VARIANCE else 1.0])
-
-
 def _infinite_moments(question: Question, rising: Bools, falling: Bools) -> tuple[Floats, Floats]:
-    orders = _orders(question)[:, None]
+    orders = question.orders[:, None]
     odd = np.where(rising.any(axis=0), np.where(falling.any(axis=0), np.nan, np.inf), -np.inf)
     values = np.where(orders == 0, 1.0, np.where(orders % 2 == 0, np.inf, odd))
     return values, np.where(np.isnan(values), np.nan, 0.0)
@@ -91,7 +85,7 @@ def _infinite_moments(question: Question, rising: Bools, falling: Bools) -> tupl
 def _finite_moments(
     process: Process, question: Question, ends: Absorption, solver: Occupancy
 ) -> tuple[Floats, Floats]:
-    graph, points, orders = ends.graph, process.points, _orders(question).astype(int)
+    graph, points, orders = ends.graph, process.points, question.orders
     reward = np.zeros((graph.states, question.reward.shape[1]))
     reward[: len(ends.live)] = question.reward[ends.live]
     reward[graph.vanishing] = 0.0

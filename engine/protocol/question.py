@@ -66,6 +66,28 @@ class Question:
     def shape(self) -> tuple[int, ...]:
         return self.arguments.shape
 
+    @property
+    def orders(self) -> Ints:
+        """[argument] the order of each moment: 1 for a mean, and 2 for a variance."""
+        if self.statistic is Statistic.MOMENT:
+            return self.arguments[0, :, 0].astype(np.int64)
+        return np.array([2 if self.statistic is Statistic.VARIANCE else 1])
+
+    @property
+    def highest_order(self) -> int:
+        return int(self.orders.max())
+
+    def on_states(self, states: Ints, impulse: Floats | None) -> "Question":
+        """The same question on another process, whose state i stands for `states[i]`."""
+        return replace(
+            self,
+            reward=self.reward[states],
+            impulse=impulse,
+            groups=None if self.groups is None else self.groups[states],
+            until=None if self.until is None else self.until[states],
+            avoid=None if self.avoid is None else self.avoid[states],
+        )
+
     def select(self, points: Ints) -> "Question":
         """The same question at some of its points."""
 

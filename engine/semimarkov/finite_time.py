@@ -25,7 +25,6 @@ from sojourn.engine.semimarkov.delay import Delay, delay_of
 from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.refinement import TOO_FINE, solve_renewal
 from sojourn.engine.semimarkov.renewal import Renewal, Weighted
-from sojourn.engine.semimarkov.total_moments import orders_of
 
 HIGHEST_ORDER = 20
 _START = -1
@@ -43,7 +42,7 @@ def finite_time(embedded: Embedded, question: Question) -> Answer:
     """For one point."""
     times, position = np.unique(question.times[:, 0], return_inverse=True)
     rewards, accuracy = question.reward[:, 0], question.accuracy
-    orders = orders_of(question) * (question.quantity is Quantity.ACCUMULATED)
+    orders = question.orders * (question.quantity is Quantity.ACCUMULATED)
     rows = _next_stays(embedded, question, int(orders.max()))
     inputs = 4 * (embedded.chain.graph.states + 2) * (float(embedded.error[0]) + 4 * ROUNDOFF)
     inputs = (orders.max() + 1) * inputs + 2 * embedded.chain.initial_error

@@ -30,7 +30,7 @@ _TOO_LARGE = "a moment of a delay is beyond the range of doubles"
 
 
 def total_moments(embedded: Embedded, question: Question) -> Answer:
-    ends, orders = endings(embedded, question), orders_of(question)
+    ends, orders = endings(embedded, question), question.orders
     counted = _counted_steps(embedded, ends)
     rising, falling = _divergence(embedded, question, ends, counted, orders)
     divergent = rising | falling
@@ -47,12 +47,6 @@ def total_moments(embedded: Embedded, question: Question) -> Answer:
     codes = np.where(proven, METHOD_CODES["linear"], METHOD_CODES["quadrature"]).astype(np.int8)
     failure = _TOO_LARGE if lost.any() else _BOTH_SIGNS if np.isnan(values).any() else ""
     return Answer(values[None], errors[None], np.broadcast_to(codes, question.shape), failure)
-
-
-def orders_of(question: Question) -> Ints:
-    if question.statistic is Statistic.MOMENT:
-        return question.arguments[0, :, 0].astype(np.int64)
-    return np.array([2 if question.statistic is Statistic.VARIANCE else 1])
 
 
 def _counted_steps(embedded: Embedded, ends: Absorption) -> Bools:

@@ -22,7 +22,6 @@ from sojourn.engine.semimarkov.time_change import (
     pace_objections,
     total_distribution,
 )
-from sojourn.engine.semimarkov.total_moments import orders_of
 
 _MOST_FUNCTIONS = 100_000
 
@@ -42,7 +41,7 @@ class Volterra:
             reasons.append(f"it does not give {quantity.value}")
         elif not moment:
             reasons.append("at a finite time it gives moments, not distributions")
-        elif orders_of(question).max() > HIGHEST_ORDER:
+        elif question.highest_order > HIGHEST_ORDER:
             reasons.append(f"it gives moments up to order {HIGHEST_ORDER}")
         if process.graph.states * _functions(question) > _MOST_FUNCTIONS:
             reasons.append(f"it would have to follow more than {_MOST_FUNCTIONS:,} functions")
@@ -70,7 +69,7 @@ def _functions(question: Question) -> int:
     """For each state."""
     if question.groups is not None:
         return question.shape[1]
-    return max(1, int(orders_of(question).max()))
+    return max(1, question.highest_order)
 
 
 def total_system(paced: Paced, tail: bool) -> Renewal:

@@ -85,14 +85,7 @@ def tangible(process: Process, question: Question) -> Tangible:
     way = bypass(graph, graph.vanishing, share_kinds=True)
     chain = _chain(process, way)
     impulse = question.impulse
-    reduced = replace(
-        question,
-        reward=question.reward[way.states],
-        impulse=None if impulse is None else impulse[way.first_kind],
-        groups=None if question.groups is None else question.groups[way.states],
-        until=None if question.until is None else question.until[way.states],
-        avoid=None if question.avoid is None else question.avoid[way.states],
-    )
+    reduced = question.on_states(way.states, None if impulse is None else impulse[way.first_kind])
     if impulse is None or not impulse[graph.kind_timing == Timing.IMMEDIATE].any():
         return Tangible(chain, reduced, way.states)
 

@@ -45,7 +45,7 @@ class Regenerative:
             reasons.append("it gives moments and the chance of a finite total, not distributions")
         if question.after is not None:
             reasons.append("it cannot ignore 'until' before a given time")
-        if _order(question) > HIGHEST_ORDER:
+        if question.highest_order > HIGHEST_ORDER:
             reasons.append(f"it gives moments up to order {HIGHEST_ORDER}")
         if question.groups is not None and process.graph.states * question.shape[1] > _MOST_CELLS:
             reasons.append("the variable has too many values")
@@ -60,7 +60,7 @@ class Regenerative:
             seconds += 0.02 * states + 1e-3 * states**2.5
         elif isinstance(unfolding, Unfolding):
             seconds += 0.01 * sum(any(c.old for c in clocks) for clocks in unfolding.clocks)
-        order = _order(question)
+        order = question.highest_order
         return np.full(process.points, seconds * (1 if order == 1 else 2 * (order + 2) ** 2))
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
@@ -81,12 +81,6 @@ class Regenerative:
                 answer.values[cells], answer.errors[cells] = values, errors
                 answer.methods[cells] = METHOD_CODES[self.name]
         return answer
-
-
-def _order(question: Question) -> int:
-    if question.statistic is Statistic.MOMENT:
-        return int(question.arguments.max())
-    return 2 if question.statistic is Statistic.VARIANCE else 1
 
 
 def _unfolding(process: Process, question: Question) -> Unfolding | str | None:
@@ -162,14 +156,13 @@ def _means(
 
 
 def _statistic(total: Total, question: Question) -> Pair:
-    arguments, accuracy = question.arguments[0, :, 0], question.accuracy
+    accuracy = question.accuracy
     if question.statistic in _LEVELLED:
         found = _at_infinity(total, question)
     elif question.statistic is Statistic.VARIANCE:
         found = [totals.variance(total, accuracy)]
     else:
-        orders = arguments if question.statistic is Statistic.MOMENT else [1]
-        found = [totals.moment(total, int(order), accuracy) for order in orders]
+        found = [totals.moment(total, int(order), accuracy) for order in question.orders]
     values, errors = (np.stack(part, axis=1) for part in zip(*found, strict=True))
     return values, errors
 

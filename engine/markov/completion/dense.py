@@ -21,7 +21,7 @@ from sojourn.engine.markov.completion.work import (
 )
 from sojourn.engine.markov.sericola.steps import exit_rates
 from sojourn.engine.markov.squaring.method import finite_answer, weights_of
-from sojourn.engine.markov.squaring.moments import blocks, moments, orders_of, seconds_to_square
+from sojourn.engine.markov.squaring.moments import blocks, moments, seconds_to_square
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.protocol.method import MARKOV_ONLY
@@ -38,7 +38,7 @@ class CompletionBySquaring:
     def cost(self, process: Process, question: Question) -> Floats:
         if surely_infinite(process, question):
             return np.zeros(process.points)
-        roles, order = Roles.of(process, question), int(orders_of(question).max())
+        roles, order = Roles.of(process, question), question.highest_order
         jumps = uniformization_rate(process, question, roles) * question.times
         states = int((~roles.dead).sum()) + 1
         eliminating = roles.idle.sum() * (1e-5 + 2e-8 * states**2 * (order + 1))
@@ -51,7 +51,7 @@ class CompletionBySquaring:
 
     def _solve(self, process: Process, question: Question) -> Answer:
         values, errors = np.full(question.shape, np.nan), np.full(question.shape, np.nan)
-        roles, order = Roles.of(process, question), int(orders_of(question).max())
+        roles, order = Roles.of(process, question), question.highest_order
         if not surely_infinite(process, question):
             states = int((~roles.dead).sum()) + 1
             kept = np.append(np.ones(roles.working.sum()), 0.0) if roles.may_die else None

@@ -20,7 +20,6 @@ from sojourn.engine.markov.laplace import resolvent
 from sojourn.engine.markov.laplace.chain import RewardChain
 from sojourn.engine.markov.laplace.law import ripples
 from sojourn.engine.markov.laplace.method import UNRELIABLE, USUAL_TERMS, term_limits
-from sojourn.engine.markov.squaring.moments import orders_of
 from sojourn.engine.numerics.inversion import invert
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
@@ -96,7 +95,7 @@ class CompletionByInversion:
 
     def cost(self, process: Process, question: Question) -> Floats:
         node = resolvent.seconds_per_node(process.graph.states, len(process.graph.target))
-        solves = len(question.times) * (orders_of(question) + 1).sum()
+        solves = len(question.times) * (question.orders + 1).sum()
         return np.full(process.points, solves * (0.01 + USUAL_TERMS * node))
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
@@ -124,7 +123,7 @@ def _statistic(
 ) -> tuple[Floats, Floats]:
     variance = question.statistic is Statistic.VARIANCE
     accuracy = Accuracy(question.accuracy.rtol * (1e-4 if variance else 0.25), 0.0)
-    orders = [2, 1] if variance else orders_of(question)
+    orders = [2, 1] if variance else question.orders
     values, errors = np.array([_moment(chain, roles, int(k), work, accuracy) for k in orders]).T
     if roles.may_die:
         values, errors = quotient(

@@ -24,7 +24,6 @@ from sojourn.engine.markov.completion.work import (
     quotient,
 )
 from sojourn.engine.markov.counting import lattice
-from sojourn.engine.markov.squaring.moments import orders_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import components
 from sojourn.engine.protocol.method import Method, Wrapper, answered_by
@@ -87,7 +86,7 @@ class _Average:
         self.conditioned = question.given_finite and Roles.of(process, question).may_die
         self.failure = ""
         self.levels = question.statistic in LEVELS
-        self.arguments = question.arguments[0, :, 0] if self.levels else orders_of(question) * 1.0
+        self.arguments = question.arguments[0, :, 0] if self.levels else question.orders * 1.0
         if question.statistic is Statistic.VARIANCE:
             self.arguments = np.array([2.0, 1.0])
         self.far = np.inf if self.levels else self.law.quantile(np.array([1 - _FAR_TAIL]))[0]

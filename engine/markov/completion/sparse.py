@@ -27,7 +27,7 @@ from sojourn.engine.markov.completion.work import (
     with_trivial_moments,
 )
 from sojourn.engine.markov.sericola.steps import exit_rates
-from sojourn.engine.markov.squaring.moments import MOST_ORDER, orders_of
+from sojourn.engine.markov.squaring.moments import MOST_ORDER
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
@@ -47,7 +47,7 @@ class CompletionWithIdleStates:
     def cost(self, process: Process, question: Question) -> Floats:
         if surely_infinite(process, question):
             return np.full(process.points, 1e-9)
-        roles, order = Roles.of(process, question), orders_of(question).max()
+        roles, order = Roles.of(process, question), question.highest_order
         jumps = uniformization_rate(process, question, roles) * question.times.max(axis=0)
         steps, idle = poisson_reach(jumps, _NEGLECTS[0]), roles.idle.sum()
         per_step = 1e-4 + 1e-8 * (len(process.graph.target) + 3 * idle**1.4)
@@ -73,7 +73,7 @@ class CompletionWithIdleStates:
 
 
 def _moments(process: Process, question: Question, roles: Roles) -> tuple[Floats, Floats]:
-    walk, orders = _Walk(process, question.reward[:, 0], roles), orders_of(question)
+    walk, orders = _Walk(process, question.reward[:, 0], roles), question.orders
     factorials = np.array([math.factorial(k) for k in range(orders.max() + 1)], float)
     for neglect in _NEGLECTS:
         series, rounding, cut = walk.mix(question.times[:, 0], len(factorials), neglect)

@@ -14,7 +14,7 @@ from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.krylov.march import GROWTH, TERMS, first_step, march
 from sojourn.engine.markov.krylov.resolvent import MomentSystem
-from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, orders, timed
+from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, raw_orders, timed
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
@@ -47,7 +47,7 @@ class Krylov:
         if fill > _MOST_FILL:
             return np.full(process.points, np.inf)
         factorizing = 1e-3 + 1e-6 * graph.states + 5e-10 * fill * separator / 4
-        solving = (5e-5 + 3e-9 * fill) * max(1, *orders(question))
+        solving = (5e-5 + 3e-9 * fill) * max(1, question.highest_order)
         earliest = np.where(times > 0, times, np.inf).min(axis=0)
         with np.errstate(all="ignore"):
             span = times.max(axis=0) / first_step(graph.states, fastest_exit(process), earliest)
@@ -129,7 +129,7 @@ def _compare_runs(asked: TimedQuestion) -> tuple[Floats, Floats, str]:
 class _Runs:
     def __init__(self, asked: TimedQuestion) -> None:
         self.question, self.failure = asked.question, ""
-        self.orders, reward = orders(self.question), self.question.reward[:, 0]
+        self.orders, reward = raw_orders(self.question), self.question.reward[:, 0]
         self.instant = self.question.quantity == Quantity.INSTANT
         self.system = MomentSystem(asked, max(1, *self.orders), None if self.instant else reward)
         self.sizes = np.abs(reward) if self.instant else abs(self.system.earnings[0]).sum(axis=0)

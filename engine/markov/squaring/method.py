@@ -16,7 +16,6 @@ from sojourn.engine.markov.squaring.moments import (
     blocks,
     inverse_factorials,
     moments,
-    orders_of,
     seconds_to_square,
 )
 from sojourn.engine.markov.timed import fastest_exit
@@ -41,7 +40,7 @@ class Squaring:
         return []
 
     def cost(self, process: Process, question: Question) -> Floats:
-        order = 0 if question.quantity is Quantity.INSTANT else int(orders_of(question).max())
+        order = 0 if question.quantity is Quantity.INSTANT else question.highest_order
         states = int((~process.graph.vanishing).sum())
         return seconds_to_square(states, order, fastest_exit(process) * question.times)
 
@@ -52,7 +51,7 @@ class Squaring:
         instant = question.quantity is Quantity.INSTANT
         if instant:
             question = replace(question, impulse=None)
-        order = 0 if instant else int(orders_of(question).max())
+        order = 0 if instant else question.highest_order
         values, errors = np.empty(question.shape), np.empty(question.shape)
         states = int((~process.graph.vanishing).sum())
         with np.errstate(all="ignore"):

@@ -13,12 +13,6 @@ _MOST_ENTRIES = 5_000_000
 _ENTRIES_AT_ONCE = 1 << 15
 
 
-def orders_of(question: Question) -> Ints:
-    if question.statistic is Statistic.MOMENT:
-        return question.arguments[0, :, 0].astype(np.int64)
-    return np.array([2 if question.statistic is Statistic.VARIANCE else 1])
-
-
 def blocks(points: int, states: int, order: int, times: int) -> list[Ints]:
     """Groups of points whose matrices fit in the cache together."""
     size = max(1, _ENTRIES_AT_ONCE // (states * (order + 1) * max(states, times)))
@@ -51,7 +45,7 @@ def moments(
     times = question.times.T
     found = _raw_moments(rates, start, times, kept)
     if question.statistic is not Statistic.VARIANCE:
-        values, errors = found[:, :, orders_of(question)].floats()
+        values, errors = found[:, :, question.orders].floats()
         return np.moveaxis(values, 0, -1), np.moveaxis(errors, 0, -1)
 
     values, errors = _variance(found)

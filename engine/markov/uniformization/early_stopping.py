@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
-from sojourn.engine.markov.timed import orders
 from sojourn.engine.markov.uniformization.method import Uniformization
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.auto import least_cost, rank
@@ -34,7 +33,7 @@ class EarlyStoppingTrial:
         return Uniformization().objections(process, question)
 
     def cost(self, process: Process, question: Question) -> Floats:
-        if process.graph.states <= _FEW_STATES or max(orders(question)) > 1:
+        if process.graph.states <= _FEW_STATES or question.highest_order > 1:
             return np.full(process.points, np.inf)
         rival = rank(self.rivals, process, question).scores.min(axis=0, initial=np.inf)
         worthwhile = (rival > _LEAST_RIVAL_SECONDS) & (

@@ -12,7 +12,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.terms import Statistic
-from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, orders, timed
+from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, timed
 from sojourn.engine.markov.uniformization import passes
 from sojourn.engine.markov.uniformization.outputs import (
     AccumulatedMoments,
@@ -44,7 +44,7 @@ class Uniformization:
 
     def cost(self, process: Process, question: Question) -> Floats:
         graph = process.graph
-        columns = max(1, *orders(question))
+        columns = max(1, question.highest_order)
         with np.errstate(over="ignore"):
             means = fastest_exit(process) * question.times
             may_settle = columns == 1 and question.groups is None
@@ -107,7 +107,7 @@ def _first_bits(asked: TimedQuestion) -> Ints:
         return np.array([digits + 24], np.int32)
     sizes = np.abs(question.reward)
     large = 4 * sizes[asked.process.graph.initial_states[0]] > sizes.max(axis=0)
-    bits = digits + np.where(large, 5, 24) + 2 * (max(1, *orders(question)) - 1)
+    bits = digits + np.where(large, 5, 24) + 2 * (max(1, question.highest_order) - 1)
     return np.minimum(bits, MOST_BITS).astype(np.int32)
 
 

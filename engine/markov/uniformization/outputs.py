@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
 from sojourn.engine.base.terms import Statistic
-from sojourn.engine.markov.timed import Powers, TimedQuestion, impulse_flow, orders
+from sojourn.engine.markov.timed import Powers, TimedQuestion, impulse_flow, raw_orders
 from sojourn.engine.markov.uniformization.series import (
     Earning,
     Probe,
@@ -108,7 +108,7 @@ class AccumulatedMoments:
     """
 
     def __init__(self, asked: TimedQuestion, bits: Ints, shift: Floats | None = None) -> None:
-        self.asked, self.orders = asked, orders(asked.question)
+        self.asked, self.orders = asked, raw_orders(asked.question)
         process, times = asked.process, asked.question.times
         reward = asked.question.reward if shift is None else asked.question.reward - shift
         columns = max(1, *self.orders)
