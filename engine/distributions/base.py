@@ -2,12 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Complexes, Floats
+from sojourn.engine.base.arrays import Bools, Complexes, Floats
 from sojourn.engine.distributions.panels import Panels
 from sojourn.engine.distributions.tabulation import first_edges, tabulate, with_mass
 
@@ -64,16 +65,25 @@ class Distribution(ABC):
     def quantile(self, probability: Floats) -> Floats:
         """The least x with P[X <= x] >= probability; at 0 and 1, the ends of the support."""
         wanted = np.asarray(probability, float)
-        upper = wanted > 0.5
-        # Non-negative doubles are ordered as their bits, so 63 halvings find the exact one.
-        low, high = (np.full(wanted.shape, end).view(np.int64) for end in self.support())
-        for _ in range(63):
+
+        def reached(x: Floats) -> Bools:
+            return np.where(wanted > 0.5, self.tail(x) <= 1 - wanted, self.cdf(x) >= wanted)
+
+        return np.where(wanted >= 1, self.support()[1], self._least(reached, wanted.shape))
+
+    def upper_quantile(self, chance: Floats) -> Floats:
+        """The least x with P[X > x] <= chance. A quantile of 1 - chance would lose its digits."""
+        return self._least(lambda x: self.tail(x) <= chance, chance.shape)
+
+    def _least(self, reached: Callable[[Floats], Bools], shape: tuple[int, ...]) -> Floats:
+        """By bisection on the support. Non-negative doubles are ordered as their bits."""
+        low, high = (np.full(shape, float(end)).view(np.int64) for end in self.support())
+        while (low < high).any():
             middle = low + (high - low) // 2
-            x = np.asarray(middle).view(np.float64)
-            reached = np.where(upper, self.tail(x) <= 1 - wanted, self.cdf(x) >= wanted)
-            low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
+            enough = reached(np.asarray(middle).view(np.float64))
+            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
             low = np.minimum(low, high)
-        return np.where(wanted >= 1, self.support()[1], high.view(np.float64))
+        return high.view(np.float64)
 
     def transforms(self, s: Complexes) -> tuple[Complexes, Complexes]:
         """E[exp(-s X)] and 1 minus it, each with its own digits, for Re s >= 0."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.time_change import TimeChange
 from sojourn.engine.process.process import Process
@@ -78,7 +78,7 @@ class _Stages:
         nowhere = np.zeros(process.graph.states, np.bool_)
         self.until = nowhere if question.until is None else question.until
         self.avoid = nowhere if question.avoid is None else question.avoid
-        self.waiting, self.states = _stopped(process, self.avoid)
+        self.waiting, self.states, _ = stopped(process, self.avoid)
 
         count, accuracy = len(self.states), question.accuracy
         self.position = Question(
@@ -111,7 +111,7 @@ class _Stages:
         # Rounding the length of the interval is the same as rounding every rate.
         error = self.process.weight_error + 2 * ROUNDOFF
         chain = replace(self.process, graph=restarted, initial=initial, weight_error=error)
-        chain, states = _stopped(chain, until | avoid)
+        chain, states, _ = stopped(chain, until | avoid)
 
         levels, accuracy = self.question.arguments - self.after, self.question.accuracy
         levels[(levels < 0) & (levels >= -TIE * self.after)] = 0.0
@@ -126,9 +126,3 @@ class _Stages:
             must_reach=True,
             after=None,
         )
-
-
-def _stopped(process: Process, ends: Bools) -> tuple[Process, Ints]:
-    smaller, states, kinds = stopped(process, ends)
-    low = None if process.weight_low is None else process.weight_low[kinds]
-    return replace(smaller, weight_low=low), states

@@ -101,17 +101,26 @@ def timed(process: Process, question: Question) -> TimedQuestion:
 
 def impulse_flow(process: Process, impulse: Floats) -> Floats:
     """[state, point] the sum of weight * impulse[kind] over each state's transitions."""
-    graph = process.graph
-    return _sum_rows(graph.row_start, graph.kind, np.ascontiguousarray(process.weight * impulse))
+    graph, flow = process.graph, np.ascontiguousarray(process.weight * impulse)
+    return _sum_rows(graph.row_start, graph.target, graph.kind, flow, loops=True)
+
+
+def exit_rates(process: Process) -> Floats:
+    """[state, point], without self-loops; 0 in vanishing states."""
+    graph, weight = process.graph, np.ascontiguousarray(process.weight)
+    leaving = _sum_rows(graph.row_start, graph.target, graph.kind, weight, loops=False)
+    leaving[graph.vanishing] = 0.0
+    return leaving
 
 
 @kernel
-def _sum_rows(row_start: Ints, kind: Ints, values: Floats) -> Floats:
+def _sum_rows(row_start: Ints, target: Ints, kind: Ints, values: Floats, loops: bool) -> Floats:
     sums = np.zeros((len(row_start) - 1, values.shape[1]))
     for state in range(len(sums)):
         for edge in range(row_start[state], row_start[state + 1]):
-            for point in range(values.shape[1]):
-                sums[state, point] += values[kind[edge], point]
+            if loops or target[edge] != state:
+                for point in range(values.shape[1]):
+                    sums[state, point] += values[kind[edge], point]
     return sums
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.grouping import equal_columns
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.bracket import LEVELS, Brackets
@@ -92,11 +93,8 @@ def _decade(probabilities: Floats) -> Floats:
 
 def _alike(probabilities: Floats) -> list[Ints]:
     """Groups of points that put the same questions to the method, each as it would alone."""
-    if (probabilities == probabilities[..., :1]).all():
-        return [np.arange(probabilities.shape[-1])]
     keys = np.vstack([(probabilities > 0.5).any(axis=0), _decade(probabilities)])
-    group = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-    return [np.flatnonzero(group == number) for number in range(group.max() + 1)]
+    return equal_columns(keys, probabilities.shape[-1])
 
 
 def _count_minus_infinity(levels: Floats, values: Floats, errors: Floats, upper: Bools) -> None:

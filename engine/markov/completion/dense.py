@@ -19,9 +19,9 @@ from sojourn.engine.markov.completion.work import (
     surely_infinite,
     with_trivial_moments,
 )
-from sojourn.engine.markov.sericola.steps import exit_rates
 from sojourn.engine.markov.squaring.method import finite_answer, weights_of
 from sojourn.engine.markov.squaring.moments import blocks, moments, seconds_to_square
+from sojourn.engine.markov.timed import exit_rates
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.protocol.method import MARKOV_ONLY

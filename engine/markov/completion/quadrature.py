@@ -240,20 +240,9 @@ def _rule(law: Distribution, cuts: Floats, step: float) -> tuple[Floats, Floats]
     nodes = law.quantile(chances.ravel()).reshape(chances.shape)
     beyond = above[panels + 1, None] + on_edge[panels + 1, None]
     beyond = beyond + widths[panels, None] * share[::-1]
-    nodes[beyond < _UPPER_TAIL] = _exceeded(law, beyond[beyond < _UPPER_TAIL])
+    nodes[beyond < _UPPER_TAIL] = law.upper_quantile(beyond[beyond < _UPPER_TAIL])
     # Strictly inside their panel, and too far from its ends to be tied with them.
     low, high = edges[panels, None] * (1 + 1e-14), edges[panels + 1, None] * (1 - 1e-14)
     nodes = np.clip(nodes, np.maximum(low, 1e-200), high)
     spread = (weights[:, None] * widths[panels, None]).reshape(3, -1)
     return np.append(nodes, atoms), np.hstack([spread, np.tile(masses, (3, 1))])
-
-
-def _exceeded(law: Distribution, chances: Floats) -> Floats:
-    """The least x with P[X > x] <= chance. A quantile of 1 - chance would lose its digits."""
-    # Non-negative doubles are ordered as their bits.
-    low, high = (np.full(chances.shape, float(end)).view(np.int64) for end in law.support())
-    while (low < high).any():
-        middle = low + (high - low) // 2
-        enough = law.tail(middle.view(np.float64)) <= chances
-        low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-    return high.view(np.float64)

@@ -26,8 +26,8 @@ from sojourn.engine.markov.completion.work import (
     surely_infinite,
     with_trivial_moments,
 )
-from sojourn.engine.markov.sericola.steps import exit_rates
 from sojourn.engine.markov.squaring.moments import MOST_ORDER
+from sojourn.engine.markov.timed import exit_rates
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by

@@ -16,8 +16,7 @@ from sojourn.engine.markov.laplace.chain import RewardChain
 from sojourn.engine.markov.laplace.law import Law, probability
 from sojourn.engine.markov.laplace.memory import remembered
 from sojourn.engine.markov.linear import infinite_levels
-from sojourn.engine.markov.sericola.steps import exit_rates
-from sojourn.engine.markov.timed import fastest_exit
+from sojourn.engine.markov.timed import exit_rates, fastest_exit
 from sojourn.engine.markov.total import NEVER_FINITE
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import flags, reaching

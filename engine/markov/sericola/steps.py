@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
-from sojourn.engine.base.compiled import kernel
+from sojourn.engine.markov.timed import exit_rates
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import group_by
 
@@ -40,28 +40,8 @@ class Steps:
         return Steps(process, start, source, kind, leaving, leaving.max(axis=0), drift)
 
 
-def exit_rates(process: Process) -> Floats:
-    """[state, point], without self-loops; 0 in vanishing states."""
-    graph = process.graph
-    weight = np.ascontiguousarray(process.weight)
-    leaving = _sum_rows(graph.row_start, graph.target, graph.kind, weight)
-    leaving[graph.vanishing] = 0.0
-    return leaving
-
-
 def _incoming(graph: Graph) -> tuple[Ints, Ints, Ints]:
     sources = graph.sources()
     moves = np.flatnonzero(sources != graph.target)
     start, order = group_by(graph.target[moves], graph.states)
     return np.ascontiguousarray(start), sources[moves[order]], graph.kind[moves[order]]
-
-
-@kernel
-def _sum_rows(row_start: Ints, target: Ints, kind: Ints, weight: Floats) -> Floats:
-    totals = np.zeros((len(row_start) - 1, weight.shape[1]))
-    for state in range(len(row_start) - 1):
-        for edge in range(row_start[state], row_start[state + 1]):
-            if target[edge] != state:
-                for point in range(weight.shape[1]):
-                    totals[state, point] += weight[kind[edge], point]
-    return totals
