@@ -89,13 +89,6 @@ class Distribution(ABC):
         """E[exp(-s X)] and 1 minus it, each with its own digits, for Re s >= 0."""
         return self.panels.transforms(s)
 
-    def transform(self, s: Complexes) -> Complexes:
-        return self.transforms(s)[0]
-
-    def transform_complement(self, s: Complexes) -> Complexes:
-        """s times the transform of the tail."""
-        return self.transforms(s)[1]
-
     def support(self) -> tuple[float, float]:
         """The least and the greatest possible value."""
         return 0.0, math.inf

@@ -5,8 +5,6 @@ sum, as in Fox and Glynn (1988), so none underflows. Away from the mode the rati
 geometric series bounds what is cut off.
 """
 
-import math
-
 import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
@@ -68,28 +66,3 @@ def poisson_weights(mean: float, neglect: float) -> tuple[int, Floats, float]:
     # and again in the sum, which adds one rounding a term.
     reach = max(last - mode, mode - first)
     return first, weights, 1.01 * ROUNDOFF * (8 * reach + len(weights) + 1)
-
-
-@kernel
-def poisson_at_least(mean: float, count: float) -> float:
-    """An upper bound on P[N >= count] (Chernoff), never 0 unless the mean is."""
-    return _chernoff(mean, count) if count > mean else 1.0
-
-
-@kernel
-def poisson_at_most(mean: float, count: float) -> float:
-    """An upper bound on P[N <= count] (Chernoff), never 0 unless the count is negative."""
-    if count < 0.0:
-        return 0.0
-    return _chernoff(mean, count) if count < mean else 1.0
-
-
-@kernel
-def _chernoff(mean: float, count: float) -> float:
-    if mean == 0.0:
-        return 0.0
-    slope = math.log(mean) - math.log(count) if count > 0.0 else 0.0
-    logarithms = abs(math.log(mean)) + abs(math.log(max(count, 1e-300))) + 1.0
-    slack = 16 * ROUNDOFF * (mean + count * logarithms + 1.0)
-    exponent = count - mean + count * slope + slack
-    return max(math.exp(exponent), 1e-300) if exponent < 0.0 else 1.0

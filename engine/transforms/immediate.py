@@ -30,8 +30,6 @@ class Tangible:
     """[state] its number in the original process."""
     initial_impulse: Floats | None = None
     """[initial state, point] the mean of what is earned before time starts."""
-    fixed: bool = True
-    """No impulse is random: each equals its mean."""
     impulse_error: float = 0.0
     """Bounds the error of a mean or moment of an impulse, relative to the absolute one."""
     _moments: _Moments | None = None
@@ -101,7 +99,6 @@ def tangible(process: Process, question: Question) -> Tangible:
         replace(reduced, impulse=on_kinds[1]),
         way.states,
         at_start[1] if graph.vanishing[graph.initial_states].any() else None,
-        copies.single_paths,
         _impulse_error(process),
         moments,
     )

@@ -30,11 +30,6 @@ class Unfolding:
     route_end: Ints
     """[route - 1] the copy of the route's exit."""
 
-    @property
-    def single_paths(self) -> bool:
-        """Each route is one path, so that what it earns is not random."""
-        return len(self.graph.target) == self.graph.states - len(self.graph.initial_states)
-
     def moments(self, weight: Wide, impulse: Difference, order: int) -> list[Difference]:
         """For k = 0..order, [route] E[C^k; the route is taken], where C is what it earns."""
         graph, points = self.graph, weight.points

@@ -90,9 +90,9 @@ def test_moments_and_transforms_are_integrals_of_the_tail(subject, tail):
         complement = complex(s * mp.quad(lambda x: mp.exp(-s * x) * tail(x), cuts))
     assert [mean, subject.moment(2)] == pytest.approx([float(m) for m in expected], rel=1e-9)
     assert subject.variance() == pytest.approx(float(expected[1] - expected[0] ** 2), rel=1e-9)
-    assert subject.transform(np.array([s]))[0] == pytest.approx(1 - complement, abs=1e-11)
+    assert subject.transforms(np.array([s]))[0][0] == pytest.approx(1 - complement, abs=1e-11)
     tiny = np.array([1e-20 + 1e-20j]) / mean
-    assert subject.transform_complement(tiny)[0] == pytest.approx(tiny[0] * mean, rel=1e-11, abs=0)
+    assert subject.transforms(tiny)[1][0] == pytest.approx(tiny[0] * mean, rel=1e-11, abs=0)
 
 
 @each_law
@@ -110,8 +110,8 @@ def test_panels_give_the_gamma_transform_at_every_frequency(shape):
     subject = law("gamma", shape, shape)
     s = np.outer(np.geomspace(1e-9, 1e7, 90), np.exp(1j * np.array([0, 0.8, 1.5, math.pi / 2])))
     transform, complement = subject.panels.transforms(s)
-    np.testing.assert_allclose(transform, subject.transform(s), rtol=0, atol=3e-14)
-    np.testing.assert_allclose(complement, subject.transform_complement(s), rtol=1e-12)
+    np.testing.assert_allclose(transform, subject.transforms(s)[0], rtol=0, atol=3e-14)
+    np.testing.assert_allclose(complement, subject.transforms(s)[1], rtol=1e-12)
 
 
 def test_a_singular_density_keeps_its_mass_when_shifted():
@@ -137,7 +137,7 @@ def test_the_phase_type_form_has_the_same_transform():
     form = subject.phase_type()
     matrix = np.diag(0.7 + form.exit + form.between.sum(axis=1)) - form.between
     expected = form.at_zero + form.initial @ np.linalg.solve(matrix, form.exit)
-    assert subject.transform(np.array([0.7 + 0j]))[0] == pytest.approx(expected, rel=1e-13)
+    assert subject.transforms(np.array([0.7 + 0j]))[0][0] == pytest.approx(expected, rel=1e-13)
     assert law("gamma", 2.5, 1).phase_type() is None
 
 

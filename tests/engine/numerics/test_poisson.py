@@ -1,7 +1,7 @@
 import mpmath
 import pytest
 
-from sojourn.engine.numerics.poisson import poisson_at_least, poisson_at_most, poisson_weights
+from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 
 MEANS = [1e-200, 1e-9, 0.3, 1.0, 7.0, 24.9, 800.5, 1e5, 1e8]
 
@@ -39,13 +39,9 @@ def test_weights_and_what_they_leave_out(mean, neglect):
 def test_mean_zero():
     first, weights, _ = poisson_weights(0.0, 1e-30)
     assert (first, list(weights)) == (0, [1.0])
-    assert poisson_at_least(0.0, 1.0) == 0
 
 
 @pytest.mark.parametrize("mean", MEANS[1:])
-def test_tail_bounds_hold_and_are_close(mean):
+def test_the_reach_is_exceeded_no_more_often_than_allowed(mean):
     with mpmath.workdps(50):
-        above = int(mean + 6 * mean**0.5) + 2
-        assert 1 <= poisson_at_least(mean, float(above)) / mass_from(mean, above, 1) < 30
-        below = max(int(mean - 6 * mean**0.5), 0)
-        assert 1 <= poisson_at_most(mean, float(below)) / mass_from(mean, below, -1) < 30
+        assert mass_from(mean, int(poisson_reach(mean, 1e-14)) + 1, 1) <= 1e-14

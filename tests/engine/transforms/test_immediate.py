@@ -59,15 +59,13 @@ def test_rates_and_impulses_of_random_chains(seed):
     assert covers(process.initial.sum(), 1e-15, 1)
 
 
-def test_impulses_along_one_path_are_fixed_and_those_on_a_cycle_are_not():
+def test_impulses_add_up_along_one_path_and_are_averaged_on_a_cycle():
     edges = ((0, 1, 1.0, 2.0), (1, 2, 3.0, 5.0), (2, 1, 1.0, 7.0))
     chain = Chain(edges, (0.0, 1.0, 0.0), frozenset({0, 2}))
     found = tangible(chain.process(), chain.total())
-    assert found.fixed
     assert (found.initial_impulse.item(), found.question.impulse.item()) == (2.0, 12.0)
     looping = replace(chain, edges=(*edges, (2, 2, 1.0, 1.0)))
     found = tangible(looping.process(), looping.total())
-    assert not found.fixed
     assert found.question.impulse.item() == 13.0
 
 
