@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.counting import Counted, counted_answer, counter_for
 from sojourn.engine.markov.sericola.levels import RewardGrid, place
 from sojourn.engine.markov.sericola.method import distribution_objections
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
@@ -62,7 +63,7 @@ class ImpulseCounts(Wrapper):
             lost[row, column] = found.values[row, counted.lost] + found.errors[row, counted.lost]
             values[row, column] = found.values[row, wanted].sum()
             errors[row, column] = found.errors[row, wanted].sum() + lost[row, column]
-            errors[row, column] += len(wanted) * ROUNDOFF * values[row, column]
+            errors[row, column] += gamma(len(wanted)) * values[row, column]  # their sum
         methods = np.broadcast_to(found.methods[:, :1], question.shape)
         return Answer(np.minimum(values, 1.0), errors, methods, found.failure), lost
 

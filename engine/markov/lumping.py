@@ -15,7 +15,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import spans
 from sojourn.engine.protocol.method import Method, Wrapper
@@ -117,7 +118,7 @@ class _Quotient:
         initial = np.zeros((len(self.graph.initial_states), process.points))
         np.add.at(initial, self.initial_block, process.initial)
         additions = int(np.bincount(self.initial_block).max()) - 1
-        error = process.initial_error + 1.01 * additions * ROUNDOFF
+        error = process.initial_error + gamma(additions)
         return Process(self.graph, process.weight[self.kinds], initial, initial_error=error)
 
     def question(self, question: Question) -> Question:

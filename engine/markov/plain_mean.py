@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.linalg.elimination import EliminationPlan
 from sojourn.engine.linalg.plain_elimination import plain_error, plain_sums
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import components, reached
 from sojourn.engine.protocol.question import Quantity, Question
@@ -22,7 +23,9 @@ def plain_mean(
 
     It takes a finite total, or the long run of a chain with one closed class, without impulses.
     """
-    error = 2.1 * plain_error(plan, process) + 4 * ROUNDOFF
+    # With each sum right to e of its magnitudes, a ratio of two is right to 2 e / (1 - e) of the
+    # computed share, and a finite e is below 0.011. Two quotients and two steps of the bound round.
+    error = 2.1 * plain_error(plan, process) + gamma(4)
     if question.statistic != Statistic.MEAN or question.impulse is not None:
         return None
     if error > question.accuracy.rtol:

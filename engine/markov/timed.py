@@ -8,9 +8,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.terms import Statistic, Timing
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.question import Quantity, Question
 from sojourn.engine.transforms.immediate import tangible
@@ -93,7 +94,7 @@ def timed(process: Process, question: Question) -> TimedQuestion:
         return Powers(on_kinds[1:], none if reduced.initial_impulse is None else at_start[1:])
 
     signs = frozenset(np.sign(question.impulse[:, 0]).tolist()) - {0.0}
-    error = reduced.impulse_error + 2 * highest * ROUNDOFF
+    error = reduced.impulse_error + gamma(2 * highest)  # two for each factor of a power
     return TimedQuestion(
         reduced.process, reduced.question, powers(False), powers(True), error, signs
     )

@@ -18,6 +18,7 @@ from sojourn.engine.distributions.continuous import (
 from sojourn.engine.distributions.discrete import Deterministic, Empirical
 from sojourn.engine.distributions.mixture import Mixture
 from sojourn.engine.distributions.sums import Sum
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.race import RaceLength
 
@@ -27,7 +28,8 @@ _RATIONAL = (Exponential, Gamma, Uniform, Pareto, Deterministic, Empirical)
 @dataclass(frozen=True, eq=False)
 class Precision:
     error: Floats
-    """[point] relative, of every finite moment up to the order asked for, and of the variance."""
+    """[point] relative, of every finite moment up to the order asked for. A variance is as close to
+    that of a law whose values have moved by as much, relatively."""
     proven: Bools
     """[point] no quadrature or special function enters the moments or the probabilities."""
 
@@ -47,12 +49,16 @@ def _is_rational(law: Distribution) -> bool:
 def _error(law: Distribution, order: int) -> float:
     """For the rational families, a count of the roundings of non-negative terms."""
     if isinstance(law, Mixture):
-        return max(_error(part, order) for part in law.parts) + 8 * ROUNDOFF * len(law.parts)
+        # Normalising n probabilities takes n, averaging n, and a variance 4 more: at most 4 n.
+        return max(_error(part, order) for part in law.parts) + gamma(4 * len(law.parts))
     if isinstance(law, Sum):
-        return sum(_error(part, order) + (order + 4) * ROUNDOFF for part in law.parts)
+        # For each part: a binomial coefficient, two products, and `order` additions.
+        return sum(_error(part, order) + gamma(order + 3) for part in law.parts)
     if isinstance(law, _RATIONAL):
+        # Each order takes at most 3 (gamma), and 1 for a scaled parameter. The rest take at most
+        # 11 (Pareto's variance). NumPy adds in pairs, above blocks of 128.
         summed = len(law.values).bit_length() + 128 if isinstance(law, Empirical) else 0
-        return (4 * order + 16 + summed) * ROUNDOFF
+        return gamma(4 * order + 11 + summed)
     if isinstance(law, RaceLength):
         return 2 * law.moment_error(order) + 64 * ROUNDOFF
     # An exponential magnifies the rounding of its argument.

@@ -11,6 +11,7 @@ from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.linalg.elimination import Elimination
 from sojourn.engine.linalg.occupancy import Occupancy, block_width, cheap_plan, try_solvers
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.numerics.wide import SMALLEST_NORMAL
 from sojourn.engine.process.process import Graph, Process, weight_of
 from sojourn.engine.process.structure import components, reached
@@ -55,7 +56,7 @@ def steady_start(process: Process) -> Process:
             " which `start: steady` needs"
         )
     # The old initial probabilities weigh the closed classes, and add up to 1 only within rounding.
-    inherited = 3 * (process.initial_error + (len(process.initial) - 1) * ROUNDOFF)
+    inherited = 3 * (process.initial_error + gamma(len(process.initial) - 1))
     return replace(process, graph=started, initial=initial, initial_error=error + inherited)
 
 

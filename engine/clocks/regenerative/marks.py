@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.terms import Timing
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.carrying import clocks_of
 from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process, ProcessClass
 from sojourn.engine.process.structure import group_by, spans
@@ -82,7 +83,8 @@ def marked(process: Process, rate: Floats, impulse: Floats, most: int) -> Marked
     )
     chances = [np.abs(impulse) ** added / math.factorial(added) for added in range(most + 2)]
     weight = np.append(np.array(chances) * process.weight[:, 0], np.abs(rate[earning]))
-    error = process.weight_error + (most + 4) * ROUNDOFF
+    # A power of up to most + 1 factors, a factorial, their quotient, and its product with a weight.
+    error = process.weight_error + gamma(most + 4)
     gains, losses = np.repeat(counts, states, axis=0).T
     return Marked(
         replace(process, graph=layered, weight=weight[:, None], weight_error=error),

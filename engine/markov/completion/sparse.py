@@ -29,6 +29,7 @@ from sojourn.engine.markov.completion.work import (
 from sojourn.engine.markov.squaring.moments import MOST_ORDER
 from sojourn.engine.markov.timed import exit_rates
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
+from sojourn.engine.numerics.rounding import compounded, gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Question
@@ -78,7 +79,7 @@ def _moments(process: Process, question: Question, roles: Roles) -> tuple[Floats
     for neglect in _NEGLECTS:
         series, rounding, cut = walk.mix(question.times[:, 0], len(factorials), neglect)
         raw = series * factorials
-        doubt = (rounding + cut) * factorials + 2 * ROUNDOFF * raw
+        doubt = (rounding + cut) * factorials + gamma(2) * raw  # a factorial and a product
         if roles.may_die:
             raw, doubt = quotient(raw, doubt, raw[:, :1], doubt[:, :1])
         values, errors = raw[:, orders], doubt[:, orders]
@@ -103,8 +104,11 @@ class _Walk:
         rates = csr_array((weights, (sources, graph.target)), shape=shape)
         leaving = np.bincount(sources, weights, graph.states).astype(np.float64)
         degree = np.diff(graph.row_start).max(initial=0)
-        self.rounding = 2 * (degree + 8) * ROUNDOFF + 2 * process.weight_error
-        self.start_error = process.initial_error + (len(graph.initial_states) + 2) * ROUNDOFF
+        # A step or a residual sums over a row and rounds at most 8 times more. A residual also
+        # answers for the like sum in its right-hand side.
+        self.rounding = 2 * (gamma(degree + 8) + process.weight_error)
+        # The sum of products over the initial states, in two parts.
+        self.start_error = process.initial_error + gamma(len(graph.initial_states) + 2)
 
         per_work = exit_rates(process)[working, 0] / reward[working]
         self.uniformization_rate = per_work.max() or 1 / reward.max()
@@ -144,9 +148,13 @@ class _Walk:
             series[row], errors[row] = np.tensordot(
                 weights, seen[first : first + len(weights)], 1
             ).T
-            errors[row] += series[row] * (error + len(weights) * ROUNDOFF + self.start_error)
+            mixing = error + gamma(len(weights)) + self.start_error  # one rounding for each term
+            # The bounds are rounded too. A path through their recursion meets last + 1 steps, a
+            # solve with each, and a further solve for each order; then the five operations here.
+            growth = compounded((2 * (last + 1) + orders) * self.rounding + mixing + gamma(5))
+            errors[row] = (errors[row] + series[row] * mixing) * (1 + growth)
         cut = np.broadcast_to(20 * neglect * unit ** np.arange(orders), series.shape)
-        return series, errors * (1 + 4 * last * self.rounding) * 1.001, cut
+        return series, errors, cut
 
     def _step(self, vectors: Floats) -> tuple[Floats, Floats]:
         """The next vectors, and the coefficients [order, 2] that these give from the start."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.counting import Counted, counted_answer, counter_for
 from sojourn.engine.markov.sericola.levels import RewardGrid, place
@@ -21,6 +21,7 @@ from sojourn.engine.markov.sericola.steps import Steps
 from sojourn.engine.markov.sericola.table import Cells, refined, tabulate
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.poisson import poisson_reach
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
 from sojourn.engine.protocol.question import Answer, Question
@@ -86,7 +87,8 @@ class SericolaWithImpulses:
             total = values[:, present != counted.lost].sum(axis=1, keepdims=True)
             unknown = values[:, present == counted.lost].sum(axis=1, keepdims=True)
             lost[neglect > 0] = unknown[neglect > 0]
-            return total, errors.sum(axis=1, keepdims=True) + layers * ROUNDOFF * total + unknown
+            # The total takes one addition for each layer.
+            return total, errors.sum(axis=1, keepdims=True) + gamma(layers) * total + unknown
 
         accuracy = question.accuracy
         values, errors = refined(

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.markov.timed import exit_rates
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import group_by
 
@@ -36,7 +37,7 @@ class Steps:
         start, source, kind = graph.remember("incoming transitions", lambda: _incoming(graph))
         leaving = exit_rates(process)
         degrees = np.diff(graph.row_start).max(initial=0) + np.diff(start).max(initial=0)
-        drift = float(ROUNDOFF * (degrees + 10) + 2 * process.weight_error)
+        drift = gamma(degrees + 10) + 2 * process.weight_error
         return Steps(process, start, source, kind, leaving, leaving.max(axis=0), drift)
 
 

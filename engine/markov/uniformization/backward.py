@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats
-from sojourn.engine.markov.uniformization.series import Probe, Reading, Series, compounded
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.markov.uniformization.series import Probe, Reading, Series
 from sojourn.engine.markov.uniformization.stepper import Stepper, step_seconds
+from sojourn.engine.numerics.rounding import compounded, gamma
 
 LEAST_STEPS = 1e8
 """Every time must be this far off. The pass takes at most half as many, so it ends before any of
@@ -55,8 +56,9 @@ def _settle(
         entries = stepper.column(0)[rows]
         low, high = entries.min(), entries.max()
         limit, spread = (low + high) / 2, (high - low) / 2
-        error = stepper.taken * (stepper.step_rounding + ROUNDOFF) + stepper.rounding
-        rounding = float(compounded(np.array(error + 8 * ROUNDOFF)))
+        # One addition a step to the total, and at most eight operations from it to the answer.
+        error = stepper.taken * (stepper.step_rounding + gamma(1)) + stepper.rounding
+        rounding = float(compounded(error + gamma(8)))
         relative = max(probe.preferred_drift, rounding)
         if signed:  # cancellation leaves rounding relative to the table, not to the limit
             relative, absolute = probe.preferred_drift, 2 * rounding

@@ -11,12 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.deadline import checkpoint
-from sojourn.engine.markov.uniformization.series import Probe, Reading, Series, compounded
+from sojourn.engine.markov.uniformization.series import Probe, Reading, Series
 from sojourn.engine.markov.uniformization.settling import Forecast, absorbing_rows, forecast
 from sojourn.engine.markov.uniformization.stepper import Stepper
 from sojourn.engine.numerics.poisson import poisson_weights
+from sojourn.engine.numerics.rounding import compounded, gamma
 
 _LEAST_SAVING = 512
 """A test for settling costs some ten steps, so it is not made with fewer than these to go."""
@@ -78,7 +79,8 @@ class _Mixture:
             mean, first, last = self.means[time], int(self.first[time]), int(self.last[time])
             start, weights, self.weight_error[time] = poisson_weights(mean, self.neglect)
             further = weights[-1] * np.cumprod(mean / np.arange(start + len(weights), last + 1))
-            self.weight_error[time] += 5 * ROUNDOFF * len(further)
+            # Each further weight: a quotient, a product, two roundings in the mean, and its sum.
+            self.weight_error[time] += gamma(5 * len(further))
             window = np.concatenate([np.zeros(max(start - first, 0)), weights, further])
             self.windows[time] = window[max(first - start, 0) :][: last - first + 1]
         return self.windows[time]
@@ -105,7 +107,7 @@ def run_forward(series: Series) -> list[Reading]:
     readings, lost = [], lost + (0.0 if settled is None else settled.lost)
     for mixture, outputs in zip(mixtures, stepper.outputs, strict=True):
         # A step also rounds two running totals and the time that it stands for.
-        each_step = stepper.step_rounding + 4 * ROUNDOFF
+        each_step = stepper.step_rounding + gamma(4)
         error = np.minimum(mixture.last, stepper.taken) * each_step + stepper.rounding
         if settled is not None:
             mixture.settle(settled.select(outputs))

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Int, Ints
+from sojourn.engine.base.arrays import Floats, Int, Ints
 from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.vectors import fused, load, splat, store, where_less
 from sojourn.engine.markov.uniformization.program import LANES, Program, program_of
-from sojourn.engine.markov.uniformization.series import Reading, Series, compounded
+from sojourn.engine.markov.uniformization.series import Reading, Series
 from sojourn.engine.numerics.double_double import two_sum
+from sojourn.engine.numerics.rounding import compounded, gamma
 
 _WIDTH = (0,) * LANES
 _PRODUCTS_BETWEEN_CHECKPOINTS = 1e9
@@ -81,9 +82,13 @@ def run_in_lanes(series: Series) -> list[Reading]:
         checkpoint()
         _run(program, chain, wanted, product, first, min(first + stride, process.points), values)
 
-    # A weight and the sum of weights each round six times a step, and a running total once.
-    each_step = product + 13 * ROUNDOFF
-    once = (graph.states + 24) * ROUNDOFF + process.initial_error
+    # A step adds five roundings to a Poisson weight (1 / (k + 1), two products, two in qt) and one
+    # to the sum that it enters, both above and below the last quotient; and one to a running total.
+    each_step = product + gamma(2 * (5 + 1) + 1)
+    # Once: an output's sum over the states, and two products in its coefficients; the product and
+    # the sum that give an initial entry; five in the term of step 0; and the last quotient.
+    repeats = np.bincount(graph.initial_states).max()
+    once = gamma(graph.states + 2 + 1 + repeats + 5 + 1) + process.initial_error
     blocks = np.split(values, cells[:-1])
     return [
         Reading(

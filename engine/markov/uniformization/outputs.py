@@ -17,6 +17,7 @@ from sojourn.engine.markov.uniformization.series import (
     Series,
     weight_error,
 )
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Graph
 from sojourn.engine.process.structure import flags, reached
 
@@ -179,7 +180,8 @@ class AccumulatedMoments:
             elif len(asked.signed.at_start):
                 values[:, argument] += sum(process.initial * asked.signed.at_start[m - 1])
                 size = (process.initial * asked.absolute.at_start[m - 1]).cumsum(axis=0)[-1]
-                error = (len(process.initial) + 4) * ROUNDOFF + process.initial_error + asked.error
+                # A sum of products over the initial states, and adding it to the rest.
+                error = gamma(len(process.initial) + 4) + process.initial_error + asked.error
                 rounding[:, argument] += 1.01 * error * size + _UNDERFLOW * (size > 0)
         estimate = Estimate(values, rounding, truncation)
         return _variance(estimate) if asked.question.statistic == Statistic.VARIANCE else estimate
@@ -198,7 +200,8 @@ class AccumulatedMoments:
         process, highest = self.asked.process, max(1, *self.orders)
         error = highest * (5 * ROUNDOFF + self.asked.error) + 4 * ROUNDOFF
         if len(self.asked.signed.on_kinds):
-            error += (np.diff(process.graph.row_start).max() + 2) * ROUNDOFF + weight_error(process)
+            degree = np.diff(process.graph.row_start).max()  # the terms of an impulse flow
+            error += gamma(degree + 2) + weight_error(process)
         return 2 * error
 
 

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.markov.timed import fastest_exit
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 
 MOST_BITS = 950
@@ -153,7 +154,8 @@ class Series:
     def step_rounding(self, additions: int) -> float:
         """The relative error of a step whose longest sum has this many terms."""
         error = weight_error(self.process)
-        return (additions + 6) * ROUNDOFF + error * (1 + 1 / rate_margin(self.process))
+        # One rounding a term, and at most six in forming and applying its coefficient.
+        return gamma(additions + 6) + error * (1 + 1 / rate_margin(self.process))
 
     def initial_columns(self) -> Floats:
         """[column, initial state, point], without the columns that start at 0."""
@@ -181,8 +183,3 @@ def last_step(mean: Floats, bits: Ints) -> Floats:
     """A K with P[Poisson(mean) > K] <= 2^-bits, by Bernstein's inequality; 0 for a mean of 0."""
     third = bits * (1.001 * log(2) / 3)
     return np.ceil(mean + third + np.sqrt(third * (third + 6 * mean))) * (mean > 0)
-
-
-def compounded(error: Floats) -> Floats:
-    """The error, relative to the computed value, of roundings that add up to `error`."""
-    return np.where(error < 0.25, error / (1 - 2 * np.minimum(error, 0.25)), np.inf)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numba
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.uniformization.series import Series
 from sojourn.engine.markov.uniformization.slices import CHUNK, CHUNK_SLICES, SLICE, sliced
@@ -20,6 +20,7 @@ from sojourn.engine.markov.uniformization.sparse_kernels import (
     fill_diagonal,
     sweep,
 )
+from sojourn.engine.numerics.rounding import gamma
 
 # Handing a step to a thread takes as long as about a tenth of this many products.
 _PRODUCTS_FOR_A_THREAD = 400_000
@@ -73,7 +74,7 @@ class Stepper:
         additions = (arrivals + 4) * series.columns**2 + CHUNK_SLICES + len(self.partial) + 8
         if len(groups):
             additions += np.bincount(groups.ravel()).max()
-        self.rounding = float(additions) * ROUNDOFF + series.process.initial_error
+        self.rounding = gamma(additions) + series.process.initial_error
 
     def column(self, column: int, back: int = 0) -> Floats:
         """[row] a view of the present step, or with `back` = 1 of the one before."""
