@@ -18,6 +18,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.linalg.removal import Row, Series, add_to, exits
+from sojourn.engine.numerics.moments import variance_of
 from sojourn.engine.process.structure import reached
 from sojourn.engine.protocol.method import answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
@@ -114,12 +115,15 @@ def _moment_system(rows: dict[int, Row], rewards: Floats, orders: list[int]) -> 
     signs = set()
     for state, row in rows.items():
         for stay, before in row.items():
-            paced = Series.of(1.0, rewards[stay.state], highest).terms
+            rate_terms = Series.of(1.0, rewards[stay.state], highest).terms
             around = (before * Series.of(1.0, stay.impulse, highest)).terms
             signs |= set(np.sign([rewards[stay.state], stay.impulse, *before.terms[1:2]]))
             for n in range(1, highest + 1):
                 for power in range(n + 1):
-                    term, factor = Weighted(stay.delay, power), math.factorial(n) * paced[power]
+                    term, factor = (
+                        Weighted(stay.delay, power),
+                        math.factorial(n) * rate_terms[power],
+                    )
                     system.feed(unknown(n, state), term, 0, factor * before.terms[n - power])
                     for k in range(n - power + 1 if stay.delay else 0):
                         coefficient = factor * around[n - power - k] / math.factorial(k)
@@ -155,11 +159,9 @@ def _variances(
             system, times[waiting], Accuracy(accuracy.rtol / 4, accuracy.atol / 4)
         )
         (first, second), (first_error, second_error) = (table[:, :, 0].T for table in found)
-        error = (
-            second_error + first_error * (2 * np.abs(first) + first_error) + 4 * ROUNDOFF * second
-        )
+        value, error = variance_of(first, first_error, second, second_error)
         better = ~(errors[waiting] <= error)
-        values[waiting] = np.where(better, np.maximum(second - first * first, 0.0), values[waiting])
+        values[waiting] = np.where(better, value, values[waiting])
         errors[waiting] = np.where(better, error, errors[waiting])
         waiting[last] = False
         waiting &= ~accuracy.met(values, errors)

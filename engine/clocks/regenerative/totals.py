@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.arrays import Bools, Floats
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.clocks.regenerative.chain import Chain, Reading
@@ -19,6 +19,7 @@ from sojourn.engine.clocks.regenerative.heavy_tails import (
 from sojourn.engine.clocks.regenerative.marks import marked
 from sojourn.engine.clocks.regenerative.signed import GAIN, LOSS, allowance, net, split_signs
 from sojourn.engine.clocks.regenerative.unfolding import unfolded
+from sojourn.engine.numerics.moments import variance_of
 from sojourn.engine.process.process import Process
 
 HIGHEST_ORDER = 10
@@ -110,8 +111,7 @@ def variance(total: Total, accuracy: Accuracy) -> Pair:
         if np.isinf(square).any():
             return square, square_error
         mean, mean_error = moment(total, 1, Accuracy(rtol, rtol * math.sqrt(square.min())))
-        errors = square_error + (2 * np.abs(mean) + mean_error) * mean_error + 4 * ROUNDOFF * square
-        found = np.maximum(square - mean * mean, 0.0), errors
+        found = variance_of(mean, mean_error, square, square_error)
         if accuracy.met(*found).all():
             break
         rtol = float((accuracy.allowed(found[0]) / square).min()) / 4

@@ -90,8 +90,8 @@ def _generator(
         matrix.parts[0][:, 1 + timed, 1, timed] = 1.0
     for _ in idle:
         matrix = _without_last(matrix)
-    pace = np.vstack([question.reward[working], np.ones(question.reward.shape[1])])
-    return matrix[:, 1:] / Balls.of(pace.T[:, :, None, None]), matrix[:, :1]
+    work_rate = np.vstack([question.reward[working], np.ones(question.reward.shape[1])])
+    return matrix[:, 1:] / Balls.of(work_rate.T[:, :, None, None]), matrix[:, :1]
 
 
 def _without_last(matrix: Balls) -> Balls:

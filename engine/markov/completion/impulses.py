@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Complexes, Floats
+from sojourn.engine.base.arrays import Complexes, Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.completion.phases import passage
 from sojourn.engine.markov.completion.work import (
@@ -21,6 +21,7 @@ from sojourn.engine.markov.laplace.chain import RewardChain
 from sojourn.engine.markov.laplace.law import ripples
 from sojourn.engine.markov.laplace.method import UNRELIABLE, USUAL_TERMS, term_limits
 from sojourn.engine.numerics.inversion import invert
+from sojourn.engine.numerics.moments import variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
 from sojourn.engine.protocol.method import MARKOV_ONLY, Method, Wrapper, answered_by
@@ -129,10 +130,9 @@ def _statistic(
         values, errors = quotient(
             values, errors, *np.array(_moment(chain, roles, 0, work, accuracy))
         )
-    if not variance:
-        return values, errors
-    shift = errors[1] * (2 * values[1] + errors[1]) + 4 * ROUNDOFF * values[0]
-    return np.maximum(values[:1] - values[1] ** 2, 0.0), errors[:1] + shift
+    if variance:
+        return variance_of(values[1:], errors[1:], values[:1], errors[:1])
+    return values, errors
 
 
 def _moment(

@@ -24,6 +24,7 @@ from sojourn.engine.markov.completion.work import (
     quotient,
 )
 from sojourn.engine.markov.counting import lattice
+from sojourn.engine.numerics.moments import variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import components
 from sojourn.engine.protocol.method import Method, Wrapper, answered_by
@@ -134,8 +135,7 @@ class _Average:
             integrals.append(self._integral(asked, integrand, weights))
         values, errors = np.array(integrals).T
         if self.question.statistic is Statistic.VARIANCE:
-            shift = errors[1] * (2 * values[1] + errors[1]) + 4 * ROUNDOFF * values[0]
-            values, errors = np.maximum(values[:1] - values[1] ** 2, 0), errors[:1] + shift
+            return variance_of(values[1:], errors[1:], values[:1], errors[:1])
         return np.minimum(values, 1.0) if self.levels else values, errors
 
     def _fixed(self, work: Floats, argument: float) -> Question:
@@ -154,20 +154,24 @@ class _Average:
         work = asked.times[:, 0]
         if self.conditioned:
             done = chance(self.method.totals, self.process, asked, True, Accuracy(1e-11, 1e-30))
-            share, doubt = done.values.ravel(), done.errors.ravel()
+            share, share_error = done.values.ravel(), done.errors.ravel()
             # Where the work is next to never done, its conditional law is neither known nor needed.
-            integrand = np.where(np.isnan(integrand) & (share + doubt < 1e-25), 0.0, integrand)
+            integrand = np.where(
+                np.isnan(integrand) & (share + share_error < 1e-25), 0.0, integrand
+            )
             if self.levels:
                 integrand[1] = np.minimum(integrand[1], 1.0)
             value, error = integrand
-            integrand = np.array([value * share, error * (share + doubt) + value * doubt])
+            integrand = np.array(
+                [value * share, error * (share + share_error) + value * share_error]
+            )
         if self.levels:
             total = self._probability(weights, integrand)
         else:
             total = self._moment(weights, integrand, work, int(asked.arguments[0, 0, 0]))
         if not self.conditioned:
             return total
-        finished = self._probability(weights, np.array([share, doubt]))
+        finished = self._probability(weights, np.array([share, share_error]))
         value, error = quotient(*np.array([*total, *finished]))
         return float(value), float(error)
 
@@ -181,7 +185,7 @@ class _Average:
         if self.far == 0:
             return _weighted(weights, integrand)
         powers, whole = work**order, self.law.moment(order)
-        (earliest, earlier, slope), doubts = integrand[:, -3:] / powers[-3:]
+        (earliest, earlier, slope), slope_errors = integrand[:, -3:] / powers[-3:]
         if np.isinf(whole):
             # The chain stops earning sooner or later, so the integrand has to fall.
             if slope > earlier / 2:
@@ -191,9 +195,11 @@ class _Average:
             return value, error + _SAFETY * _FAR_TAIL * integrand[0, -2]
         value, error = _weighted(weights, np.array([integrand[0] - slope * powers, integrand[1]]))
         beyond = abs(whole - weights[0] @ powers[:-3]) + _FAR_TAIL * powers[-1]
-        # A slope that still gathers pace says little about where it ends.
-        settling = abs(slope - earlier) <= abs(earlier - earliest) + 2 * doubts.sum()
-        drift = _SAFETY * (abs(slope - earlier) if settling else max(slope, earlier)) + doubts[-1]
+        # A slope whose changes still grow says little about its limit.
+        settling = abs(slope - earlier) <= abs(earlier - earliest) + 2 * slope_errors.sum()
+        drift = (
+            _SAFETY * (abs(slope - earlier) if settling else max(slope, earlier)) + slope_errors[-1]
+        )
         return value + slope * whole, error + drift * beyond + 1e-13 * slope * whole
 
     def _cuts(self, argument: float) -> Floats:

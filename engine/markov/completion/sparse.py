@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Statistic
@@ -28,6 +28,7 @@ from sojourn.engine.markov.completion.work import (
 )
 from sojourn.engine.markov.squaring.moments import MOST_ORDER
 from sojourn.engine.markov.timed import exit_rates
+from sojourn.engine.numerics.moments import variance_of
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.numerics.rounding import compounded, gamma
 from sojourn.engine.process.process import Process
@@ -79,14 +80,12 @@ def _moments(process: Process, question: Question, roles: Roles) -> tuple[Floats
     for neglect in _NEGLECTS:
         series, rounding, cut = walk.mix(question.times[:, 0], len(factorials), neglect)
         raw = series * factorials
-        doubt = (rounding + cut) * factorials + gamma(2) * raw  # a factorial and a product
+        raw_error = (rounding + cut) * factorials + gamma(2) * raw  # a factorial and a product
         if roles.may_die:
-            raw, doubt = quotient(raw, doubt, raw[:, :1], doubt[:, :1])
-        values, errors = raw[:, orders], doubt[:, orders]
+            raw, raw_error = quotient(raw, raw_error, raw[:, :1], raw_error[:, :1])
+        values, errors = raw[:, orders], raw_error[:, orders]
         if question.statistic is Statistic.VARIANCE:
-            mean, shift = raw[:, 1:2], doubt[:, 1:2]
-            errors = errors + shift * (2 * mean + shift) + 4 * ROUNDOFF * values
-            values = np.maximum(values - mean**2, 0.0)
+            values, errors = variance_of(raw[:, 1:2], raw_error[:, 1:2], values, errors)
         if (cut <= rounding).all() or question.accuracy.met(values, errors).all():
             break
     return values, errors

@@ -17,6 +17,7 @@ from sojourn.engine.markov.uniformization.series import (
     Series,
     weight_error,
 )
+from sojourn.engine.numerics.moments import variance_error, variance_of
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Graph
 from sojourn.engine.process.structure import flags, reached
@@ -206,9 +207,7 @@ class AccumulatedMoments:
 
 
 def _variance(moments: Estimate) -> Estimate:
-    mean, square = moments.values[:, :1], moments.values[:, 1:]
-    slope = 2 * np.abs(mean) + moments.rounding[:, :1] + moments.truncation[:, :1]
-    rounding = moments.rounding[:, 1:] + slope * moments.rounding[:, :1]
-    rounding += 3 * ROUNDOFF * (np.abs(square) + mean * mean)
-    truncation = moments.truncation[:, 1:] + slope * moments.truncation[:, :1]
-    return Estimate(np.maximum(square - mean * mean, 0.0), rounding, truncation)
+    mean, square = np.hsplit(moments.values, 2)
+    rounded, cut = np.hsplit(moments.rounding, 2), np.hsplit(moments.truncation, 2)
+    values, rounding = variance_of(mean, rounded[0], square, rounded[1])
+    return Estimate(values, rounding, variance_error(np.abs(mean) + rounded[0], *cut))

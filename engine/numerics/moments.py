@@ -1,0 +1,20 @@
+"""The algebra of moments."""
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Floats
+from sojourn.engine.numerics.rounding import gamma
+
+
+def variance_of(
+    mean: Floats, mean_error: Floats, square: Floats, square_error: Floats
+) -> tuple[Floats, Floats]:
+    """E[X^2] - E[X]^2 and its error."""
+    rounding = gamma(2) * (np.abs(square) + mean * mean)  # a product and a difference
+    error = variance_error(mean, mean_error, square_error) + rounding
+    return np.maximum(square - mean * mean, 0.0), error
+
+
+def variance_error(mean: Floats, mean_error: Floats, square_error: Floats) -> Floats:
+    """How far the errors of the two moments move the variance; the bound itself rounds 6 times."""
+    return (square_error + mean_error * (2 * np.abs(mean) + mean_error)) * (1 + gamma(6))
