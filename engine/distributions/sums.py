@@ -13,6 +13,7 @@ from sojourn.engine.base.arrays import Complexes, Floats
 from sojourn.engine.distributions.base import MAX_PHASES, Distribution, PhaseType, spelled
 from sojourn.engine.distributions.panels import Panels
 from sojourn.engine.distributions.phases import occupancy, one_after_another
+from sojourn.engine.numerics.moments import moments_of_sum
 
 # With more phases than this, convolving is cheaper than squaring.
 _FEW_PHASES = 40
@@ -34,14 +35,8 @@ class Sum(Distribution):
     def moment(self, order: int) -> float:
         if order >= self.tail_index():
             return math.inf
-        total = [1.0] + [0.0] * order
-        for part in self.parts:
-            own = [part.moment(k) for k in range(order + 1)]
-            total = [
-                sum(math.comb(n, k) * total[k] * own[n - k] for k in range(n + 1) if total[k])
-                for n in range(order + 1)
-            ]
-        return float(total[order])
+        moments = ([part.moment(k) for k in range(order + 1)] for part in self.parts)
+        return float(functools.reduce(moments_of_sum, moments)[order])
 
     def variance(self) -> float:
         return sum(part.variance() for part in self.parts)

@@ -99,11 +99,9 @@ def _finite_moments(
     found = arrival_moments(
         graph,
         solver.occupation,
-        weight_of(process),
         start_of(replace(process, graph=graph)),
         Difference.of(reward, points),
-        impulse,
-        int(orders.max()),
+        impulse.powers(Difference(weight_of(process)), int(orders.max())),
         last=all_ends if ends.surely_finite else None,
     )
     moments = [moment.take(np.array([ends.state(Ending.FINITE)])) for moment in found]

@@ -1,9 +1,24 @@
 """The algebra of moments."""
 
+import functools
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.numerics.rounding import gamma
+
+
+def moments_of_sum(first: Sequence[Any], second: Sequence[Any]) -> list[Any]:
+    """E[(X + Y)^n] for n = 0, 1, ... from those of independent X and Y, by the binomial theorem."""
+    terms = (
+        [math.comb(n, k) * first[k] * second[n - k] for k in range(n + 1) if first[k]]
+        for n in range(len(first))
+    )
+    return [functools.reduce(operator.add, row) for row in terms]
 
 
 def variance_of(

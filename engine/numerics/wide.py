@@ -7,6 +7,7 @@ either sign is kept as a `Difference` of two, so the one subtraction comes last.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -196,7 +197,11 @@ class Difference:
     def __truediv__(self, other: Wide) -> "Difference":
         return self.each(lambda side: side / other)
 
-    def times(self, factor: int) -> "Difference":
+    def powers(self, first: "Difference", order: int) -> list["Difference"]:
+        """`first` times each power of this number from 0 to `order`."""
+        return list(accumulate([self] * order, Difference.__mul__, initial=first))
+
+    def __rmul__(self, factor: int) -> "Difference":
         """By a positive whole number of any size."""
         either = self.plus or self.minus
         if factor == 1 or either is None:

@@ -1,20 +1,20 @@
 """Moments of the total reward, from the moments of the stays alone.
 
-Let x_n[i] sum the n-th power of the reward so far over the visits to i, and let R be what a step
-earns. Then x_n = x_n P + the sum over k < n of C(n, k) x_k (P E[R^(n - k)]): one solve for each
-order with the same matrix. The arithmetic is exact to 30 digits, so the error is that of the
-inputs. A relative change d in the probabilities moves each solve by at most 2 d times the number
-of states (the Markov chain tree theorem).
+What a step earns is taken as a random impulse of the embedded chain, for `arrival_moments`. The
+arithmetic is exact to 30 digits, so the error is that of the inputs. A relative change d in the
+probabilities moves each solve by at most 2 d times the number of states (the Markov chain tree
+theorem).
 """
 
-import math
 from dataclasses import replace
+from operator import methodcaller
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.linalg.occupancy import occupancy
+from sojourn.engine.numerics.moments import moments_of_sum
 from sojourn.engine.numerics.wide import Difference, Wide
 from sojourn.engine.process.structure import flags, reaching
 from sojourn.engine.protocol.labels import METHOD_CODES
@@ -23,6 +23,7 @@ from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.endings import endings
 from sojourn.engine.semimarkov.stay_moments import precision
 from sojourn.engine.transforms.absorption import Absorption, Ending
+from sojourn.engine.transforms.arrival_moments import arrival_moments
 from sojourn.engine.transforms.long_run import start_error, start_of
 
 _BOTH_SIGNS = "the total is infinite or heavy-tailed with either sign, so this moment is undefined"
@@ -116,25 +117,18 @@ def _step_moments(
         return Difference(Wide.of(np.where(earning & held, table, 0.0)))
 
     one = Difference(Wide.of(np.ones((steps, points))))
-    rate, power, paced = Difference.of(rates, points), one, [one]
+    rate = Difference.of(rates, points)
+    by_rate = rate.powers(one, highest)
     for order in range(1, highest + 1):
-        power = power * rate
-        moment = embedded.of_laws(lambda law, order=order: law.moment(order))  # type: ignore[misc]
-        paced.append(power * usable(moment, order, 1e-290))
+        by_rate[order] *= usable(embedded.of_laws(methodcaller("moment", order)), order, 1e-290)
     if question.statistic is Statistic.VARIANCE:
         # Built from the mean, so that the square of the mean cancels exactly.
         spread = usable(embedded.of_laws(lambda law: law.variance()), 2, 0.0)
-        paced[2] = paced[1] * paced[1] + rate * rate * spread
+        by_rate[2] = by_rate[1] * by_rate[1] + rate * rate * spread
     if question.impulse is None:
-        return paced, spoilt
-    impulse, powers = Difference.of(question.impulse, points), [one]
-    for _ in range(highest):
-        powers.append(powers[-1] * impulse)
-    both = [
-        sum(((paced[k] * powers[n - k]).times(math.comb(n, k)) for k in range(n)), paced[n])
-        for n in range(highest + 1)
-    ]
-    return both, spoilt
+        return by_rate, spoilt
+    impulses = Difference.of(question.impulse, points).powers(one, highest)
+    return moments_of_sum(by_rate, impulses), spoilt
 
 
 def _arrivals(
@@ -144,17 +138,8 @@ def _arrivals(
     graph, weight = ends.graph, Wide.of(embedded.chain.weight)
     occupation = occupancy(graph, weight, question.accuracy).occupation
     weighted = [moment * Difference(weight) for moment in earned]
-    visits = [Difference(occupation(start_of(replace(embedded.chain, graph=graph))))]
-    sources = graph.sources()
-    for n in range(1, len(earned)):
-        inflow = Difference(None)
-        for k in range(n):
-            arriving = visits[k].dot(
-                sources, weighted[n - k], graph.kind, graph.target, graph.states
-            )
-            inflow = inflow + arriving.times(math.comb(n, k))
-        plus, minus = (side and occupation(side) for side in (inflow.plus, inflow.minus))
-        visits.append(Difference(plus, minus))
+    start = start_of(replace(embedded.chain, graph=graph))
+    visits = arrival_moments(graph, occupation, start, Difference(None), weighted)
     moments = [found.take(np.array([ends.state(Ending.FINITE)])) for found in visits]
     chance = moments[0].plus
     if chance is None or not ends.possible(Ending.FINITE):

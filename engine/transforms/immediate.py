@@ -1,6 +1,5 @@
 """A Markov chain without its vanishing states, for methods that need time to pass in each."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.base.terms import Timing
+from sojourn.engine.numerics.moments import moments_of_sum
 from sojourn.engine.numerics.wide import SMALLEST_PAIR, Difference
 from sojourn.engine.process.process import Graph, Process, initial_of, weight_of
 from sojourn.engine.process.structure import components, reached, spans
@@ -138,19 +138,16 @@ def _impulse_moments(
     chance = joint[0].plus
     assert chance is not None
     on_route = [(moment / chance).take(way.kind_route) for moment in joint]
-    first = impulse.take(way.first_kind)
+    one = Difference.of(np.ones((len(way.first_kind), 1)), points)
+    whole = moments_of_sum(impulse.take(way.first_kind).powers(one, order), on_route)
     initial = initial_of(process)
     starting = way.initial(initial, chance)
 
     on_kinds = np.ones((order + 1, len(way.first_kind), points))
     at_start = np.ones((order + 1, starting.rows, points))
     for k in range(1, order + 1):
-        # Horner's rule for the binomial expansion of (first + route)^k.
-        moment = on_route[0]
-        for power in range(1, k + 1):
-            moment = moment * first + on_route[power].times(math.comb(k, power))
         before = joint[k].each(lambda side: way.initial(initial, side)) / starting
-        for table, exact in ((on_kinds, moment), (at_start, before)):
+        for table, exact in ((on_kinds, whole[k]), (at_start, before)):
             if not exact.error <= _impulse_error(process) - 2 * ROUNDOFF:
                 raise UnsolvedError("the impulses of immediate events cannot be added accurately")
             table[k] = exact.floats(table[k].shape)[0]

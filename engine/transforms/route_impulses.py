@@ -39,7 +39,8 @@ class Unfolding:
         ones = Wide.of(np.ones((len(graph.initial_states), points)))
         start = ones.total(graph.initial_states, graph.states)
         occupation = Elimination(plan, weight).occupation
-        found = arrival_moments(graph, occupation, weight, start, Difference(None), impulse, order)
+        weighted = impulse.powers(Difference(weight), order)
+        found = arrival_moments(graph, occupation, start, Difference(None), weighted)
 
         def by_route(side: Wide, direct: float) -> Wide:
             return Wide.stack([Wide.of(np.full((1, points), direct)), side.take(self.route_end)])
