@@ -3,16 +3,10 @@
 The weights may be probabilities, arrays of transforms, or power series that carry moments.
 """
 
-import functools
 import heapq
-import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import TIME_STOPS, UnsolvedError
 
@@ -23,35 +17,6 @@ Repeats = Callable[[Any | None, Iterable[Any]], Any]
 """1 / (1 - loop), from the weight of a state's loop, if any, and those of its other steps."""
 
 _MOST_OPERATIONS = 30_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """The first terms of E[exp(z C); event]: term k is the k-th partial moment of C over k!."""
-
-    terms: Floats
-
-    @staticmethod
-    def of(probability: float, amount: float, order: int) -> "Series":
-        """For a fixed amount C."""
-        factors = np.append(probability, amount / np.arange(1, order + 1))
-        return Series(np.cumprod(factors))
-
-    def __add__(self, other: "Series") -> "Series":
-        return Series(self.terms + other.terms)
-
-    def __mul__(self, other: "Series") -> "Series":
-        return Series(np.convolve(self.terms, other.terms)[: len(self.terms)])
-
-    @staticmethod
-    def repeats(loop: "Series | None", others: "Iterable[Series]") -> "Series":
-        leaving = functools.reduce(operator.add, others).terms
-        terms = np.zeros(len(leaving))
-        terms[0] = 1 / leaving[0]
-        if loop is not None:
-            for k in range(1, len(terms)):
-                terms[k] = terms[0] * (loop.terms[1 : k + 1] * terms[k - 1 :: -1]).sum()
-        return Series(terms)
 
 
 def plain_repeats(loop: Any, others: Iterable[Any]) -> Any:

@@ -3,7 +3,8 @@
 import functools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,38 @@ def moments_of_sum(first: Sequence[Any], second: Sequence[Any]) -> list[Any]:
         for n in range(len(first))
     )
     return [functools.reduce(operator.add, row) for row in terms]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The first terms of E[exp(z C); event]: term k is the k-th partial moment of C over k!.
+
+    A product gives the moments of a sum, like `moments_of_sum` but with no binomial coefficients.
+    """
+
+    terms: Floats
+
+    @staticmethod
+    def of(probability: float, amount: float, order: int) -> "Series":
+        """For a fixed amount C."""
+        factors = np.append(probability, amount / np.arange(1, order + 1))
+        return Series(np.cumprod(factors))
+
+    def __add__(self, other: "Series") -> "Series":
+        return Series(self.terms + other.terms)
+
+    def __mul__(self, other: "Series") -> "Series":
+        return Series(np.convolve(self.terms, other.terms)[: len(self.terms)])
+
+    @staticmethod
+    def repeats(loop: "Series | None", others: "Iterable[Series]") -> "Series":
+        leaving = functools.reduce(operator.add, others).terms
+        terms = np.zeros(len(leaving))
+        terms[0] = 1 / leaving[0]
+        if loop is not None:
+            for k in range(1, len(terms)):
+                terms[k] = terms[0] * (loop.terms[1 : k + 1] * terms[k - 1 :: -1]).sum()
+        return Series(terms)
 
 
 def variance_of(

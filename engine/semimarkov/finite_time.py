@@ -17,8 +17,8 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
-from sojourn.engine.linalg.removal import Row, Series, add_to, exits
-from sojourn.engine.numerics.moments import variance_of
+from sojourn.engine.linalg.removal import Row, add_to, exits
+from sojourn.engine.numerics.moments import Series, variance_of
 from sojourn.engine.process.structure import reached
 from sojourn.engine.protocol.method import answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question

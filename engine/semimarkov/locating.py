@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn.engine.base.errors import UnsolvedError
-from sojourn.engine.linalg.removal import Row, Series, add_to, exits
+from sojourn.engine.linalg.removal import Row, add_to, exits
+from sojourn.engine.numerics.moments import Series
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.landmarks import Landmarks
 from sojourn.engine.protocol.question import Question

@@ -11,7 +11,8 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Bools
 from sojourn.engine.base.errors import UnsolvedError
-from sojourn.engine.linalg.removal import Row, Series, add_to, exits
+from sojourn.engine.linalg.removal import Row, add_to, exits
+from sojourn.engine.numerics.moments import Series
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import flags, reached, reaching
 from sojourn.engine.semimarkov.embedding import class_objections, embed

@@ -50,5 +50,5 @@ def test_slack_covers_the_extremes():
 def test_a_difference_survives_cancellation():
     x = Difference.of(np.array([[-(1 + 2.0**-30)]]), 1)
     rest = Difference.of(np.array([[1 + 2.0**-29]]), 1)
-    values, errors = (x * x - rest).times(3**200).floats((1, 1))
+    values, errors = (3**200 * (x * x - rest)).floats((1, 1))
     assert abs(Fraction(values.item()) - Fraction(3**200, 2**60)) <= errors.item() < 1e-10 * values
