@@ -19,6 +19,7 @@ from sojourn.engine.linalg.elimination import Elimination, plan_elimination
 from sojourn.engine.linalg.occupancy import LAST_RESORT, cheap_plan
 from sojourn.engine.markov.linear import infinite_levels
 from sojourn.engine.markov.total import NEVER_FINITE
+from sojourn.engine.numerics.moments import quotient
 from sojourn.engine.numerics.wide import SMALLEST_PAIR, Wide
 from sojourn.engine.process.process import Process, initial_of, weight_of
 from sojourn.engine.process.structure import reached
@@ -81,7 +82,7 @@ class _Paced:
         ends = absorption(process, question)
         if question.given_finite and not ends.possible(Ending.FINITE):
             raise UnsolvedError(NEVER_FINITE)
-        self.chain, states, self._raised = _paced_chain(process, question, ends)
+        self.chain, states, self._raised = _time_changed_chain(process, question, ends)
 
         # A negative X has no atoms below 0, so there its cdf is the tail of Z.
         negative = bool(_signs(process, question).min() < 0)
@@ -141,16 +142,13 @@ class _Paced:
             given_finite=False,
         )
         finite = infinite_levels(self._process, whole)
-        chance, doubt = finite.values[0], finite.errors[0]
-        if not (chance > 2 * doubt).all():
+        if not (finite.values > 2 * finite.errors).all():
             raise UnsolvedError("the chance of a finite outcome is too small to condition on")
-        values = values / chance
-        errors = (errors + values * doubt) / (chance - doubt) * (1 + 8 * ROUNDOFF)
-        errors += 2 * ROUNDOFF * values
+        values, errors = quotient(values, errors, finite.values[0], finite.errors[0])
         return (1 - values, errors + ROUNDOFF) if self._complemented else (values, errors)
 
 
-def _paced_chain(
+def _time_changed_chain(
     process: Process, question: Question, ends: Absorption
 ) -> tuple[Process, Ints, Floats]:
     """The chain, its states' numbers in `ends.graph`, and by point a count of raised numbers.

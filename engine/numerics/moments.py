@@ -66,3 +66,15 @@ def variance_of(
 def variance_error(mean: Floats, mean_error: Floats, square_error: Floats) -> Floats:
     """How far the errors of the two moments move the variance; the bound itself rounds 6 times."""
     return (square_error + mean_error * (2 * np.abs(mean) + mean_error)) * (1 + gamma(6))
+
+
+def quotient(
+    top: Floats, top_error: Floats, bottom: Floats, error: Floats
+) -> tuple[Floats, Floats]:
+    """A partial moment over its event's probability; NaN where that cannot be told from 0."""
+    with np.errstate(all="ignore"):
+        value = top / np.where(bottom > 2 * error, bottom, np.nan)
+        # The quotient rounds once, and its bound at most 8 times.
+        spread = (top_error + np.abs(value) * error) / (bottom - error) * (1 + gamma(8))
+    exact = (bottom == 1) & (error == 0)
+    return value, np.where(exact, top_error, spread + gamma(1) * np.abs(value))

@@ -15,8 +15,8 @@ from sojourn.engine.markov.completion.work import (
     Roles,
     chance,
     completion_objections,
-    quotient,
 )
+from sojourn.engine.numerics.moments import quotient
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import (
     ErrorKind,
@@ -60,16 +60,16 @@ class ByDeadline(Wrapper):
 
         if conditioned:
             if not cdf:
-                never, doubt = ever(False, True)
-                values, errors = values - never, errors + doubt + ROUNDOFF * values
-            done, doubt = ever(True, True)
+                never, error = ever(False, True)
+                values, errors = values - never, errors + error + ROUNDOFF * values
+            done, error = ever(True, True)
             values = np.where(at_last, cdf * done, values)
-            values, errors = quotient(values, np.where(at_last, 0.0, errors), done, doubt)
+            values, errors = quotient(values, np.where(at_last, 0.0, errors), done, error)
             values, failure = np.clip(values, 0.0, 1.0), failure or NEVER_DONE
             errors = np.minimum(errors, 1.0)
         elif at_last.any():
-            limit, doubt = ever(cdf, at_last)
-            values, errors = np.where(at_last, limit, values), np.where(at_last, doubt, errors)
+            limit, error = ever(cdf, at_last)
+            values, errors = np.where(at_last, limit, values), np.where(at_last, error, errors)
         trivial = (levels < 0) | (question.times == 0)[:, None]
         values = np.where(trivial, (levels >= 0) == cdf, values)
         errors = np.where(trivial, 0.0, errors)

@@ -12,7 +12,6 @@ from sojourn.engine.markov.completion.phases import passage
 from sojourn.engine.markov.completion.work import (
     Roles,
     completion_objections,
-    quotient,
     with_trivial_moments,
 )
 from sojourn.engine.markov.counting import Counter
@@ -21,7 +20,7 @@ from sojourn.engine.markov.laplace.chain import RewardChain
 from sojourn.engine.markov.laplace.law import ripples
 from sojourn.engine.markov.laplace.method import UNRELIABLE, USUAL_TERMS, term_limits
 from sojourn.engine.numerics.inversion import invert
-from sojourn.engine.numerics.moments import variance_of
+from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
 from sojourn.engine.protocol.method import MARKOV_ONLY, Method, Wrapper, answered_by

@@ -21,10 +21,9 @@ from sojourn.engine.markov.completion.work import (
     chance,
     completion_objections,
     may_stay_undone,
-    quotient,
 )
 from sojourn.engine.markov.counting import lattice
-from sojourn.engine.numerics.moments import variance_of
+from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import components
 from sojourn.engine.protocol.method import Method, Wrapper, answered_by

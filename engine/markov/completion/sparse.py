@@ -22,13 +22,12 @@ from sojourn.engine.markov.completion.dense import uniformization_rate
 from sojourn.engine.markov.completion.work import (
     Roles,
     completion_objections,
-    quotient,
     surely_infinite,
     with_trivial_moments,
 )
 from sojourn.engine.markov.squaring.moments import MOST_ORDER
 from sojourn.engine.markov.timed import exit_rates
-from sojourn.engine.numerics.moments import variance_of
+from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.numerics.rounding import compounded, gamma
 from sojourn.engine.process.process import Process

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats
+from sojourn.engine.base.arrays import TIE, Bools
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import reached, reaching
@@ -117,17 +117,6 @@ def chance(
         found.methods.reshape(shape) * ~sure,
         found.failure,
     )
-
-
-def quotient(
-    top: Floats, top_error: Floats, bottom: Floats, error: Floats
-) -> tuple[Floats, Floats]:
-    """NaN where the divisor cannot be told from 0."""
-    with np.errstate(all="ignore"):
-        value = top / np.where(bottom > 2 * error, bottom, np.nan)
-        spread = (top_error + np.abs(value) * error) / (bottom - error)
-    exact = (bottom == 1) & (error == 0)
-    return value, np.where(exact, top_error, spread * (1 + 8 * ROUNDOFF) + ROUNDOFF * np.abs(value))
 
 
 def with_trivial_moments(process: Process, question: Question, answer: Answer) -> Answer:
