@@ -14,6 +14,7 @@ from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.clocks.drawn import Split
 from sojourn.engine.clocks.phase_tables import ONE, PhaseTables
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.carrying import carrying, clocks_of
 from sojourn.engine.process.process import EventInfo, Graph, Process, ProcessClass
 from sojourn.engine.process.structure import digraph, flags, group_by, reachable, spans
@@ -57,12 +58,12 @@ class PhaseGraph:
         branches = int(np.diff(self.branch_start).max(initial=0))
         roundings = branches + _FORM_ROUNDINGS * len(self.kind_factors)
         inherited = process.weight_error + (0 if process.weight_low is None else 2 * ROUNDOFF)
-        opening = _FORM_ROUNDINGS * len(self.initial_factors) * ROUNDOFF
+        opening = gamma(_FORM_ROUNDINGS * len(self.initial_factors))
         return Process(
             self.graph,
             weight,
             initial,
-            weight_error=3 * inherited + roundings * ROUNDOFF,
+            weight_error=3 * inherited + gamma(roundings),
             initial_error=process.initial_error + opening,
         )
 

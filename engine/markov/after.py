@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats
+from sojourn.engine.base.arrays import TIE, Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.time_change import TimeChange
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.stopping import stopped
 from sojourn.engine.protocol.method import Wrapper, answered_by
@@ -52,13 +53,17 @@ class After(Wrapper):
         (position,) = self.inner.solve(stages.waiting, [stages.position])
         known = np.isfinite(position.values[0] + position.errors[0]).all(axis=0)
         chances = np.where(known, np.maximum(position.values[0], _LEAST), 1 / len(stages.states))
-        doubts = position.errors[0] + (chances - position.values[0])
+        chance_errors = position.errors[0] + (chances - position.values[0])
         chain, question = stages.passage(chances)
         (passage,) = TimeChange(self.inner).solve(chain, [question])
 
-        ratios = np.where(doubts <= stages.position.accuracy.rtol * chances, doubts / chances, 0.0)
-        relative = ratios.max(axis=0) + (len(chances) + 4) * ROUNDOFF
-        absolute = np.where(ratios > 0, 0.0, doubts).cumsum(axis=0)[-1] + _LEAST * len(chances)
+        ratios = np.where(
+            chance_errors <= stages.position.accuracy.rtol * chances, chance_errors / chances, 0.0
+        )
+        relative = ratios.max(axis=0) + gamma(len(chances) + 4)  # their sum, and 4 in this bound
+        absolute = np.where(ratios > 0, 0.0, chance_errors).cumsum(axis=0)[-1] + _LEAST * len(
+            chances
+        )
         # Twice the bound, which also holds for a solver that takes the chances to sum to 1.
         errors = passage.errors + 2.1 * (relative * (passage.values + passage.errors) + absolute)
         values = np.where(passage.values > 2 * _LEAST * len(chances), passage.values, 0.0)
@@ -109,7 +114,7 @@ class _Stages:
             lambda: replace(graph, row_start=row_start, initial_states=starts, state_name=str),
         )
         # Rounding the length of the interval is the same as rounding every rate.
-        error = self.process.weight_error + 2 * ROUNDOFF
+        error = self.process.weight_error + gamma(2)
         chain = replace(self.process, graph=restarted, initial=initial, weight_error=error)
         chain, states, _ = stopped(chain, until | avoid)
 

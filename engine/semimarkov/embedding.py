@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import digraph, reached
@@ -215,7 +216,8 @@ def _embedded(layout: _StateLayout, process: Process, table: list[list[Win]]) ->
     if not (probability > 1e-300).all():
         raise UnsolvedError("the probability of a transition is too small for doubles")
     widest = int(np.diff(graph.row_start).max(initial=0))
-    rounding = (3 * widest + 8) * ROUNDOFF + 4 * process.weight_error
+    # At most three sums over a row, and 8 products and quotients.
+    rounding = gamma(3 * widest + 8) + 4 * process.weight_error
     racing = np.array([max(win.error for win in wins) for wins in table])
     return Embedded(
         Process(pruned, probability, process.initial, initial_error=process.initial_error),

@@ -1,4 +1,4 @@
-"""Phase-type work: its phases advance at the pace of the reward, and C is a passage time."""
+"""Phase-type work: its phases advance at the reward rate, and C is a passage time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from sojourn.engine.distributions.base import PhaseType
 from sojourn.engine.markov.completion.paced import reward_classes
 from sojourn.engine.markov.completion.work import Roles, completion_objections
 from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.numerics.wide import Wide
 from sojourn.engine.process.process import EventInfo, Process
 from sojourn.engine.process.structure import digraph, flags
@@ -158,11 +159,11 @@ def _product(
         np.append(np.tile(graph.kind, phases), new_kinds),
         starts,
     )
-    paces = np.broadcast_to(question.reward[working[first]], (len(first), process.points))
+    work_rates = np.broadcast_to(question.reward[working[first]], (len(first), process.points))
     high, low = np.zeros((2, 0, process.points))
     if len(steps) and len(first):
         rates = Wide.of(np.repeat(entries[advancing], len(first), axis=0))
-        high, low, _ = (rates * Wide.of(np.tile(paces, (len(steps), 1)))).pair()
+        high, low, _ = (rates * Wide.of(np.tile(work_rates, (len(steps), 1)))).pair()
     initial = np.zeros((len(starts), process.points))
     np.add.at(
         initial, merged, (entries[~advancing, None] * process.initial).reshape(len(merged), -1)
@@ -181,5 +182,5 @@ def _product(
         weight_low=np.vstack([old_low, low]),
         weight_error=process.weight_error + PAIR_ROUNDOFF,
         # The phases' own probabilities are products of those of mixtures, rounded at each step.
-        initial_error=process.initial_error + (len(merged) + 8 * phases + 2) * ROUNDOFF,
+        initial_error=process.initial_error + gamma(len(merged) + 8 * phases + 2),
     )
