@@ -13,7 +13,7 @@ from sojourn.engine.process.process import Process, weight_of
 from sojourn.engine.process.structure import components
 from sojourn.engine.protocol.question import Question
 from sojourn.engine.transforms.absorption import Absorption, Ending, absorption
-from sojourn.engine.transforms.arrival_moments import arrival_moments
+from sojourn.engine.transforms.arrival_moments import finite_moments
 from sojourn.engine.transforms.long_run import (
     earning_rates,
     start_error,
@@ -92,21 +92,9 @@ def _finite_moments(
     impulse = Difference(None)
     if question.impulse is not None:
         impulse = Difference.of(question.impulse, points)
-
-    def all_ends(inflow: Wide) -> Wide:
-        return inflow.total(np.full(graph.states, ends.state(Ending.FINITE)), graph.states)
-
-    found = arrival_moments(
-        graph,
-        solver.occupation,
-        start_of(replace(process, graph=graph)),
-        Difference.of(reward, points),
-        impulse.powers(Difference(weight_of(process)), int(orders.max())),
-        last=all_ends if ends.surely_finite else None,
-    )
-    moments = [moment.take(np.array([ends.state(Ending.FINITE)])) for moment in found]
-    if not ends.surely_finite and (chance := moments[0].plus):
-        moments = [moment / chance for moment in moments]
+    weighted = impulse.powers(Difference(weight_of(process)), int(orders.max()))
+    rates = Difference.of(reward, points)
+    moments = finite_moments(ends, solver.occupation, process, rates, weighted)
     looseness = start_error(process)
     if question.statistic == Statistic.VARIANCE:
         # The variance is the least mean square about any constant, so new initial probabilities

@@ -6,7 +6,6 @@ probabilities moves each solve by at most 2 d times the number of states (the Ma
 theorem).
 """
 
-from dataclasses import replace
 from operator import methodcaller
 
 import numpy as np
@@ -23,8 +22,8 @@ from sojourn.engine.semimarkov.embedding import Embedded
 from sojourn.engine.semimarkov.endings import endings
 from sojourn.engine.semimarkov.stay_moments import precision
 from sojourn.engine.transforms.absorption import Absorption, Ending
-from sojourn.engine.transforms.arrival_moments import arrival_moments
-from sojourn.engine.transforms.long_run import start_error, start_of
+from sojourn.engine.transforms.arrival_moments import finite_moments
+from sojourn.engine.transforms.long_run import start_error
 
 _BOTH_SIGNS = "the total is infinite or heavy-tailed with either sign, so this moment is undefined"
 _TOO_LARGE = "a moment of a delay is beyond the range of doubles"
@@ -135,13 +134,9 @@ def _arrivals(
     embedded: Embedded, question: Question, ends: Absorption, earned: list[Difference]
 ) -> list[Difference]:
     """E[X^n | X is finite] for each n."""
-    graph, weight = ends.graph, Wide.of(embedded.chain.weight)
-    occupation = occupancy(graph, weight, question.accuracy).occupation
+    weight = Wide.of(embedded.chain.weight)
+    if not ends.possible(Ending.FINITE):
+        return [Difference(Wide.of(np.ones((1, weight.points))))] * len(earned)
+    occupation = occupancy(ends.graph, weight, question.accuracy).occupation
     weighted = [moment * Difference(weight) for moment in earned]
-    start = start_of(replace(embedded.chain, graph=graph))
-    visits = arrival_moments(graph, occupation, start, Difference(None), weighted)
-    moments = [found.take(np.array([ends.state(Ending.FINITE)])) for found in visits]
-    chance = moments[0].plus
-    if chance is None or not ends.possible(Ending.FINITE):
-        return [Difference(Wide.of(np.ones((1, weight.points))))] * len(moments)
-    return [moment / chance for moment in moments]
+    return finite_moments(ends, occupation, embedded.chain, Difference(None), weighted)

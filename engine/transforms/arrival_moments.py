@@ -11,12 +11,36 @@ and u_0 is that of the initial distribution. So every order is one more solve wi
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.numerics.wide import Difference, Wide
-from sojourn.engine.process.process import Graph
+from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.transforms.absorption import Absorption, Ending
+from sojourn.engine.transforms.long_run import start_of
+
+
+def finite_moments(
+    ends: Absorption,
+    occupation: Callable[[Wide], Wide],
+    process: Process,
+    reward: Difference,
+    weighted: list[Difference],
+) -> list[Difference]:
+    """E[Y^k | Y is finite] for each W_k. `occupation` and `reward` are on `ends.graph`."""
+    graph, end = ends.graph, ends.state(Ending.FINITE)
+
+    def all_ends(inflow: Wide) -> Wide:
+        return inflow.total(np.full(graph.states, end), graph.states)
+
+    start, last = start_of(replace(process, graph=graph)), all_ends if ends.surely_finite else None
+    found = arrival_moments(graph, occupation, start, reward, weighted, last)
+    moments = [moment.take(np.array([end])) for moment in found]
+    if not ends.surely_finite and (chance := moments[0].plus):
+        return [moment / chance for moment in moments]
+    return moments
 
 
 def arrival_moments(
