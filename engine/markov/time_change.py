@@ -1,4 +1,4 @@
-"""The distribution of a total reward, by a change of pace (Ciardo, Marie, Sericola and Trivedi).
+"""The distribution of a total reward, by a time change (Ciardo, Marie, Sericola and Trivedi).
 
 Dividing the rates out of each state by its reward makes a chain whose clock runs in reward. States
 that earn nothing take no time on that clock, and are removed exactly. Then P[X <= x] is the
@@ -36,28 +36,28 @@ class TimeChange(Wrapper):
 
     def objections(self, process: Process, question: Question) -> list[str]:
         if question.quantity != Quantity.TOTAL:
-            return [f"a change of pace gives total rewards, not {question.quantity.value}"]
+            return [f"a time change gives total rewards, not {question.quantity.value}"]
         reasons = []
         if question.statistic not in (Statistic.CDF, Statistic.TAIL):
-            reasons.append("a change of pace gives the distribution of a total, not its moments")
+            reasons.append("a time change gives the distribution of a total, not its moments")
         if question.impulse is not None:
-            reasons.append("a change of pace cannot take impulse rewards")
+            reasons.append("a time change cannot take impulse rewards")
         signs = _signs(process, question)
         if signs.min() < 0 and (signs.max() > 0 or question.must_reach):
-            reasons.append("a change of pace needs rewards of one sign")
+            reasons.append("a time change needs rewards of one sign")
         if question.after is not None:
-            reasons.append("a change of pace cannot wait before it looks for `until`")
+            reasons.append("a time change cannot wait before it looks for `until`")
         return reasons
 
     def cost(self, process: Process, question: Question) -> Floats:
         try:
-            paced = _Paced(process, question)
+            changed = _TimeChanged(process, question)
         except UnsolvedError:
             # Solving fails at once, and tells the reason.
             return np.zeros(process.points)
-        if self.inner.objections(paced.chain, paced.instant):
+        if self.inner.objections(changed.chain, changed.instant):
             return np.full(process.points, np.inf)
-        return self.inner.cost(paced.chain, paced.instant)
+        return self.inner.cost(changed.chain, changed.instant)
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
         answers = []
@@ -65,8 +65,8 @@ class TimeChange(Wrapper):
             if question.given_finite and not absorption(process, question).possible(Ending.FINITE):
                 answers.append(Answer.empty(question.shape, NEVER_FINITE))
                 continue
-            paced = _Paced(process, question)
-            answers.append(paced.answer(*self.inner.solve(paced.chain, [paced.instant])))
+            changed = _TimeChanged(process, question)
+            answers.append(changed.answer(*self.inner.solve(changed.chain, [changed.instant])))
         return answers
 
 
@@ -74,8 +74,8 @@ def _signs(process: Process, question: Question) -> Floats:
     return np.sign(question.reward[:, 0]) * ~process.graph.vanishing
 
 
-class _Paced:
-    """A question about a total X, turned into one about Z = |X| on the chain at the new pace."""
+class _TimeChanged:
+    """A question about a total X, turned into one about Z = |X| on the time-changed chain."""
 
     def __init__(self, process: Process, question: Question) -> None:
         self._process, self._question = process, question
@@ -159,15 +159,15 @@ def _time_changed_chain(
     graph, live = ends.graph, ends.live
     removed = ~reached(graph)
     removed[: len(live)] = _signs(process, question)[live] == 0
-    # In a passage time every state has the same pace, so transitions keep sharing their kinds.
+    # In a passage time every state has the same reward, so transitions keep sharing their kinds.
     timed = question.must_reach and bool((question.reward[live[~removed[: len(live)]]] == 1).all())
     way = bypass(graph, removed, share_kinds=timed)
     weight = weight_of(process)
     chance = way.routes.probabilities(weight)
     rates = way.weights(weight, chance)
     if not timed:
-        paces = np.abs(question.reward[live[way.first_state]])
-        rates = rates / Wide.of(np.broadcast_to(paces, (rates.rows, process.points)))
+        rewards = np.abs(question.reward[live[way.first_state]])
+        rates = rates / Wide.of(np.broadcast_to(rewards, (rates.rows, process.points)))
     high, low, weight_error = rates.pair()
     initial, _, initial_error = way.initial(initial_of(process), chance).pair()
     if not np.isfinite(high).all():

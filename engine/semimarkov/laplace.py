@@ -24,8 +24,8 @@ from sojourn.engine.semimarkov.ripples import least_terms
 from sojourn.engine.semimarkov.time_change import (
     FINISH,
     START,
-    Paced,
-    pace_objections,
+    TimeChanged,
+    time_change_objections,
     total_distribution,
 )
 
@@ -44,7 +44,7 @@ class Laplace:
         if question.quantity is not Quantity.TOTAL or not distribution:
             only = "with general delays it gives only the distribution of a total or a passage time"
             return [*class_objections(process), only]
-        return class_objections(process) + pace_objections(question)
+        return class_objections(process) + time_change_objections(question)
 
     def cost(self, process: Process, question: Question) -> Floats:
         seconds = np.empty(process.points)
@@ -68,25 +68,25 @@ def _is_abrupt(law: Distribution) -> bool:
 
 
 def _at_levels(
-    paced: Paced, levels: Floats, tail: bool, accuracy: Accuracy
+    changed: TimeChanged, levels: Floats, tail: bool, accuracy: Accuracy
 ) -> tuple[Floats, Floats, str]:
-    block = max(1, _BLOCK_VALUES // sum(len(row) + 1 for row in paced.rows.values()))
-    tabulated = [delay for delay in paced.delays if delay.law.phase_type() is None]
+    block = max(1, _BLOCK_VALUES // sum(len(row) + 1 for row in changed.rows.values()))
+    tabulated = [delay for delay in changed.delays if delay.law.phase_type() is None]
     precision = max((delay.density.error for delay in tabulated), default=0.0)
-    precision += ROUNDOFF * (8 + 2 * math.sqrt(len(paced.rows)))
+    precision += ROUNDOFF * (8 + 2 * math.sqrt(len(changed.rows)))
 
     def transform(s: Complexes, cells: Ints) -> tuple[Complexes, Floats]:
         # The value on the real axis bounds the size of the terms that were added up.
         nodes = np.hstack([s[:, :1].real, s])
         pieces = np.array_split(nodes.ravel(), math.ceil(nodes.size / block))
-        found = np.hstack([_solve(paced, piece, tail) for piece in pieces])
+        found = np.hstack([_solve(changed, piece, tail) for piece in pieces])
         values, magnification = found.reshape(2, *nodes.shape)
         size = np.maximum(np.abs(values[:, 1:]), np.abs(values[:, :1]))
         return values[:, 1:] / s, precision * magnification[:, 1:].real * size / np.abs(s)
 
     inside = (levels > 1e-250) & (levels < 1e250)
     terms = np.full(len(levels), np.inf)
-    terms[inside] = least_terms(paced, levels[inside])
+    terms[inside] = least_terms(changed, levels[inside])
     inside &= terms <= _MOST_TERMS
     values, errors = np.full((2, len(levels)), np.nan)
     values[inside], errors[inside] = invert(
@@ -98,11 +98,11 @@ def _at_levels(
     return values, errors, failure if lost.any() else ""
 
 
-def _solve(paced: Paced, s: Complexes, tail: bool) -> Complexes:
+def _solve(changed: TimeChanged, s: Complexes, tail: bool) -> Complexes:
     """[2, node] the chance of being killed or of finishing, and how much the pivots cancelled."""
-    transforms = {delay: delay.transforms(s) for delay in paced.delays}
+    transforms = {delay: delay.transforms(s) for delay in changed.delays}
     rows: dict[int, Row] = {}
-    for state, steps in paced.rows.items():
+    for state, steps in changed.rows.items():
         row = rows.setdefault(state, {})
         for step, probability in steps.items():
             if step == FINISH:

@@ -18,18 +18,18 @@ from sojourn.engine.base.arrays import TIE, Floats
 from sojourn.engine.distributions.panels import RULE, TERMS
 from sojourn.engine.numerics.inversion import terms_to_resolve
 from sojourn.engine.semimarkov.delay import Delay
-from sojourn.engine.semimarkov.time_change import FINISH, Paced
+from sojourn.engine.semimarkov.time_change import FINISH, TimeChanged
 
 _FADED = 30.0
 _CURVATURE = legendre.legval(RULE.nodes, legendre.legder(np.eye(TERMS), 2))
 
 
-def least_terms(paced: Paced, levels: Floats) -> Floats:
+def least_terms(changed: TimeChanged, levels: Floats) -> Floats:
     """Infinite where atoms share no lattice."""
-    peaks = {delay: _peak(delay) for delay in paced.delays}
+    peaks = {delay: _peak(delay) for delay in changed.delays}
     phases = sum(
         max((peaks[step.delay][0] for step in row if step != FINISH), default=0.0)
-        for row in paced.rows.values()
+        for row in changed.rows.values()
     )
     blur = min(blur for _, blur in peaks.values())
     frequency = np.minimum(np.sqrt(2 * _FADED / (blur * levels)), _FADED * phases / np.pi / levels)

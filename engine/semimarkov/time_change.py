@@ -1,4 +1,4 @@
-"""The change of pace (Ciardo, Marie, Sericola and Trivedi, sections 3, 4 and 7).
+"""The time change (Ciardo, Marie, Sericola and Trivedi, sections 3, 4 and 7).
 
 Stretch each stay by its reward rate and add its impulse: the total reward becomes a time to
 absorption. Steps that earn nothing then take no time and are removed exactly. The chain is
@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Paced:
+class TimeChanged:
     rows: dict[int, Row]
     """For START and each target: the chance of each next `Step`, or of FINISH with none."""
     finite: float
@@ -45,16 +45,16 @@ class Paced:
         return list(dict.fromkeys(step.delay for step in steps))
 
 
-LevelSolver = Callable[[Paced, Floats, bool, Accuracy], tuple[Floats, Floats, str]]
+LevelSolver = Callable[[TimeChanged, Floats, bool, Accuracy], tuple[Floats, Floats, str]]
 """At positive finite levels: the tail if asked, else the cdf; its errors; why any is NaN."""
 
 
-def pace_objections(question: Question) -> list[str]:
+def time_change_objections(question: Question) -> list[str]:
     reasons = []
     if question.after is not None:
         reasons.append("it cannot ignore `until` for a time")
     if _has_sign(question, 1) and _has_sign(question, -1):
-        reasons.append("the change of pace needs rewards of one sign")
+        reasons.append("the time change needs rewards of one sign")
     return reasons
 
 
@@ -67,8 +67,8 @@ def _has_sign(question: Question, sign: int) -> bool:
     return any(table is not None and bool((sign * table[:, 0] > 0).any()) for table in tables)
 
 
-def change_pace(embedded: Embedded, question: Question) -> Paced:
-    """For one point. A loss is paced by its size."""
+def change_time(embedded: Embedded, question: Question) -> TimeChanged:
+    """For one point. A loss counts by its magnitude."""
     ends, chain = endings(embedded, question), embedded.chain
     graph, live = ends.graph, len(ends.live)
     names = [*ends.live.tolist(), FINISH, _ENDLESS, _ENDLESS]
@@ -83,9 +83,9 @@ def change_pace(embedded: Embedded, question: Question) -> Paced:
 
     error = 4 * (live + 2) * (float(embedded.error[0]) + 4 * ROUNDOFF) + 2 * chain.initial_error
     if not ends.possible(Ending.FINITE):
-        return Paced({START: {FINISH: 1.0}}, 0.0, 1.0, 0.0)
+        return TimeChanged({START: {FINISH: 1.0}}, 0.0, 1.0, 0.0)
     if ends.surely_finite:
-        return Paced(_without_instant_steps(steps), 1.0, 0.0, error)
+        return TimeChanged(_without_instant_steps(steps), 1.0, 0.0, error)
     rows: dict[int, Row] = {}
     for source, target, probability, _ in steps:
         add_to(rows.setdefault(source, {}), target, probability)
@@ -99,7 +99,7 @@ def change_pace(embedded: Embedded, question: Question) -> Paced:
         if min(finishing[source], finishing[target]) > 1e-290
     ]
     rows = _without_instant_steps(conditioned)
-    return Paced(rows, finishing[START], ending[START][_ENDLESS], 3 * error)
+    return TimeChanged(rows, finishing[START], ending[START][_ENDLESS], 3 * error)
 
 
 def _without_instant_steps(steps: list[tuple[int, int, float, Delay | None]]) -> dict[int, Row]:
@@ -119,13 +119,13 @@ def total_distribution(
     name: str, solver: LevelSolver, embedded: Embedded, question: Question
 ) -> Answer:
     """The cdf or tail at one point. The masses at 0 and at infinity never go through `solver`."""
-    paced, levels = change_pace(embedded, question), question.arguments[0, :, 0]
-    finite, infinite = (1.0, 0.0) if question.given_finite else (paced.finite, paced.infinite)
+    changed, levels = change_time(embedded, question), question.arguments[0, :, 0]
+    finite, infinite = (1.0, 0.0) if question.given_finite else (changed.finite, changed.infinite)
     above = asked_tail = question.statistic is Statistic.TAIL
     sizes = levels
     if is_loss(question):  # X <= x when its size is at least -x, so an atom changes sides
         above, sizes = not above, np.where(levels < 0, -levels * (1 - 2 * TIE), -1.0)
-    first = paced.rows[START]
+    first = changed.rows[START]
     moving = sum(chance for step, chance in first.items() if step != FINISH)
     shares = np.where(sizes < 0, above, moving if above else first.get(FINISH, 0.0))
     shares[sizes == np.inf] = not above
@@ -133,12 +133,12 @@ def total_distribution(
     inner = (sizes > 0) & np.isfinite(sizes)
     if moving and inner.any():
         distinct, position = np.unique(sizes[inner], return_inverse=True)
-        found, found_errors, failure = solver(paced, distinct, above, question.accuracy)
+        found, found_errors, failure = solver(changed, distinct, above, question.accuracy)
         shares[inner], errors[inner] = found[position], found_errors[position]
     values = finite * shares + infinite * above
     values[levels == np.inf] = infinite if asked_tail else finite
     values = np.clip(values, 0.0, 1.0)
     certain = (values == 1) & (finite * infinite == 0) & ((sizes < 0) | np.isinf(sizes))
-    errors = finite * errors + np.where(certain, 0.0, paced.error * values)
+    errors = finite * errors + np.where(certain, 0.0, changed.error * values)
     answer = answered_by(name, values[None, :, None], errors[None, :, None])
     return Answer(answer.values, answer.errors, answer.methods, failure)

@@ -18,8 +18,8 @@ from sojourn.engine.semimarkov.renewal import Renewal, Weighted
 from sojourn.engine.semimarkov.time_change import (
     FINISH,
     START,
-    Paced,
-    pace_objections,
+    TimeChanged,
+    time_change_objections,
     total_distribution,
 )
 
@@ -34,7 +34,7 @@ class Volterra:
         reasons, quantity = class_objections(process), question.quantity
         moment = question.statistic in MOMENTS
         if quantity is Quantity.TOTAL and not moment:
-            reasons += pace_objections(question)
+            reasons += time_change_objections(question)
         elif quantity is Quantity.TOTAL:
             reasons.append("it gives the distribution of a total; `linear` gives its moments")
         elif quantity not in (Quantity.INSTANT, Quantity.ACCUMULATED):
@@ -72,12 +72,12 @@ def _functions(question: Question) -> int:
     return max(1, question.highest_order)
 
 
-def total_system(paced: Paced, tail: bool) -> Renewal:
+def total_system(changed: TimeChanged, tail: bool) -> Renewal:
     """Unknown 0 is the cdf or tail once finished: 1 or 0."""
-    number = {state: index for index, state in enumerate((FINISH, *paced.rows))}
+    number = {state: index for index, state in enumerate((FINISH, *changed.rows))}
     system = Renewal(np.zeros(len(number), np.int64), [number[START]])
     system.feed(0, Weighted(None), 0, not tail)
-    for state, row in paced.rows.items():
+    for state, row in changed.rows.items():
         for step, probability in row.items():
             if step == FINISH:
                 system.feed(number[state], Weighted(None), 0, probability * (not tail))
@@ -90,7 +90,7 @@ def total_system(paced: Paced, tail: bool) -> Renewal:
 
 
 def _at_levels(
-    paced: Paced, levels: Floats, tail: bool, accuracy: Accuracy
+    changed: TimeChanged, levels: Floats, tail: bool, accuracy: Accuracy
 ) -> tuple[Floats, Floats, str]:
-    values, errors = solve_renewal(total_system(paced, tail), levels, accuracy)
+    values, errors = solve_renewal(total_system(changed, tail), levels, accuracy)
     return values[:, 0, 0], errors[:, 0, 0], TOO_FINE if np.isnan(values).any() else ""

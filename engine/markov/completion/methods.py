@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from sojourn.engine.markov.completion.deadline import ByDeadline
 from sojourn.engine.markov.completion.dense import CompletionBySquaring
 from sojourn.engine.markov.completion.impulses import CompletionByInversion, CountedWork
-from sojourn.engine.markov.completion.paced import AtWorkPace
 from sojourn.engine.markov.completion.phases import PhaseTypeWork
 from sojourn.engine.markov.completion.quadrature import AveragedOverWork
 from sojourn.engine.markov.completion.sparse import CompletionWithIdleStates
+from sojourn.engine.markov.completion.work_time import InWorkTime
 from sojourn.engine.markov.linear import Linear
 from sojourn.engine.protocol.method import Method
 
@@ -16,7 +16,7 @@ from sojourn.engine.protocol.method import Method
 def completion_moments(accumulated: Method) -> tuple[Method, ...]:
     """For fixed work, given a method for the moments of the reward earned by a time."""
     return (
-        AtWorkPace(accumulated),
+        InWorkTime(accumulated),
         CompletionBySquaring(),
         CompletionWithIdleStates(),
         CountedWork(Linear()),

@@ -8,8 +8,8 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.distributions.base import PhaseType
-from sojourn.engine.markov.completion.paced import reward_classes
 from sojourn.engine.markov.completion.work import Roles, completion_objections
+from sojourn.engine.markov.completion.work_time import reward_classes
 from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.numerics.wide import Wide

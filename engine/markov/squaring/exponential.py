@@ -39,8 +39,8 @@ def evolve(rates: Balls, start: Balls, times: Floats, readout: Floats) -> tuple[
     column]. Coefficient k of the result is to be multiplied by 2^(k unit).
     """
     orders = rates.shape[2]
-    step, pace = _uniformized(rates, times.max(axis=1))
-    jumps = np.ldexp(times, pace[:, None])
+    step, log2_rate = _uniformized(rates, times.max(axis=1))
+    jumps = np.ldexp(times, log2_rate[:, None])
     unit, earns = _unit(step, start, jumps.max(axis=1))
     scale = (-unit[:, None] * np.arange(orders))[:, None, :, None]
     step, start = step.scaled(scale), start.scaled(scale)
@@ -84,11 +84,11 @@ def _uniformized(rates: Balls, horizon: Floats) -> tuple[Balls, Ints]:
     leaving = (step[:, :, :1] @ Balls.of(np.ones((1, states, 1, 1))))[:, :, 0, 0]
     # A floor under q keeps a chain that hardly moves from underflowing.
     fastest = np.maximum(leaving.magnitude.max(axis=1), 1e-6 / np.where(horizon > 0, horizon, 1.0))
-    pace = np.frexp(fastest * (1 + 1e-9))[1].astype(np.int64)
-    step = step.scaled(-pace[:, None, None, None])
-    staying = Balls.of(1.0) - leaving.scaled(-pace[:, None])
+    log2_rate = np.frexp(fastest * (1 + 1e-9))[1].astype(np.int64)
+    step = step.scaled(-log2_rate[:, None, None, None])
+    staying = Balls.of(1.0) - leaving.scaled(-log2_rate[:, None])
     step.parts[:, :, :, 0][:, :, own, own] = staying.parts
-    return step, pace
+    return step, log2_rate
 
 
 def _unit(step: Balls, start: Balls, jumps: Floats) -> tuple[Ints, Bools]:

@@ -1,4 +1,4 @@
-"""The change of pace, on the IBM 3081 of Ciardo, Marie, Sericola and Trivedi."""
+"""The time change, on the IBM 3081 of Ciardo, Marie, Sericola and Trivedi."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sojourn.engine.semimarkov.embedding import embed
-from sojourn.engine.semimarkov.time_change import FINISH, change_pace
+from sojourn.engine.semimarkov.time_change import FINISH, change_time
 from tests.engine.building import explored, swept
 from tests.engine.semimarkov.known_answers import retries
 
@@ -68,12 +68,12 @@ def test_removing_the_states_without_reward_turns_figure_10_into_figure_11():
     reward = 'state not in (0, "h", "s", "o")'
     process, question = explored(model, {"of": "total_reward", "reward": reward})
     _, embedded, _ = next(embed(process))
-    paced = change_pace(embedded, embedded.translate(question))
+    changed = change_time(embedded, embedded.translate(question))
     number = {process.graph.state_name(s)[-1]: s for s in range(process.graph.states)}
     found = {}
     for (source, through), probability in original.items():
         if source not in "0hs":
-            for step, chance in paced.rows[number[through]].items():
+            for step, chance in changed.rows[number[through]].items():
                 target = "o" if step == FINISH else names[int(step.delay.law.value) - 1]
                 found[source, target] = found.get((source, target), 0) + float(probability) * chance
     assert found.keys() == expected.keys()

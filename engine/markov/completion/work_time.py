@@ -18,7 +18,7 @@ from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 
 @dataclass(frozen=True)
-class AtWorkPace(Wrapper):
+class InWorkTime(Wrapper):
     inner: Method
     """For the moments of the reward earned by a time."""
 
@@ -32,13 +32,13 @@ class AtWorkPace(Wrapper):
         return reasons
 
     def cost(self, process: Process, question: Question) -> Floats:
-        return self.inner.cost(*_paced(process, question))
+        return self.inner.cost(*_time_changed(process, question))
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
         return [self._solve(process, question) for question in questions]
 
     def _solve(self, process: Process, question: Question) -> Answer:
-        chain, asked = _paced(process, question)
+        chain, asked = _time_changed(process, question)
         (answer,) = self.inner.solve(chain, [asked])
         # Rounding 1 / r moves the time of every path by at most a relative ROUNDOFF.
         size = answer.values + answer.errors
@@ -58,10 +58,10 @@ def reward_classes(reward: Floats) -> tuple[Ints, Ints]:
     return first, which.ravel()
 
 
-def _paced(process: Process, question: Question) -> tuple[Process, Question]:
+def _time_changed(process: Process, question: Question) -> tuple[Process, Question]:
     graph = process.graph
-    pace = np.where(graph.vanishing[:, None], 1.0, question.reward)
-    first, which = reward_classes(pace)
+    work_rate = np.where(graph.vanishing[:, None], 1.0, question.reward)
+    first, which = reward_classes(work_rate)
     pairs, kind = np.unique(
         graph.kind.astype(np.int64) * len(first) + which[graph.sources()], return_inverse=True
     )
@@ -69,12 +69,12 @@ def _paced(process: Process, question: Question) -> tuple[Process, Question]:
     chain = replace(
         process,
         graph=replace(graph, kind=kind.astype(np.int32), kind_event=graph.kind_event[old_kind]),
-        weight=process.weight[old_kind] / pace[state],
+        weight=process.weight[old_kind] / work_rate[state],
         weight_low=None,
         weight_error=process.weight_error + 3 * ROUNDOFF,
     )
     accuracy = Accuracy(0.9 * question.accuracy.rtol, 0.9 * question.accuracy.atol)
-    reward = np.where(graph.vanishing[:, None], 0.0, 1 / pace)
+    reward = np.where(graph.vanishing[:, None], 0.0, 1 / work_rate)
     return chain, replace(
         question,
         quantity=Quantity.ACCUMULATED,
