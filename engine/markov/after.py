@@ -53,17 +53,13 @@ class After(Wrapper):
         (position,) = self.inner.solve(stages.waiting, [stages.position])
         known = np.isfinite(position.values[0] + position.errors[0]).all(axis=0)
         chances = np.where(known, np.maximum(position.values[0], _LEAST), 1 / len(stages.states))
-        chance_errors = position.errors[0] + (chances - position.values[0])
+        errors = position.errors[0] + (chances - position.values[0])
         chain, question = stages.passage(chances)
         (passage,) = TimeChange(self.inner).solve(chain, [question])
 
-        ratios = np.where(
-            chance_errors <= stages.position.accuracy.rtol * chances, chance_errors / chances, 0.0
-        )
+        ratios = np.where(errors <= stages.position.accuracy.rtol * chances, errors / chances, 0.0)
         relative = ratios.max(axis=0) + gamma(len(chances) + 4)  # their sum, and 4 in this bound
-        absolute = np.where(ratios > 0, 0.0, chance_errors).cumsum(axis=0)[-1] + _LEAST * len(
-            chances
-        )
+        absolute = np.where(ratios > 0, 0.0, errors).cumsum(axis=0)[-1] + _LEAST * len(chances)
         # Twice the bound, which also holds for a solver that takes the chances to sum to 1.
         errors = passage.errors + 2.1 * (relative * (passage.values + passage.errors) + absolute)
         values = np.where(passage.values > 2 * _LEAST * len(chances), passage.values, 0.0)

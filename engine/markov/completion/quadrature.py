@@ -154,16 +154,13 @@ class _Average:
         if self.conditioned:
             done = chance(self.method.totals, self.process, asked, True, Accuracy(1e-11, 1e-30))
             share, share_error = done.values.ravel(), done.errors.ravel()
+            most = share + share_error
             # Where the work is next to never done, its conditional law is neither known nor needed.
-            integrand = np.where(
-                np.isnan(integrand) & (share + share_error < 1e-25), 0.0, integrand
-            )
+            integrand = np.where(np.isnan(integrand) & (most < 1e-25), 0.0, integrand)
             if self.levels:
                 integrand[1] = np.minimum(integrand[1], 1.0)
             value, error = integrand
-            integrand = np.array(
-                [value * share, error * (share + share_error) + value * share_error]
-            )
+            integrand = np.array([value * share, error * most + value * share_error])
         if self.levels:
             total = self._probability(weights, integrand)
         else:
@@ -184,7 +181,7 @@ class _Average:
         if self.far == 0:
             return _weighted(weights, integrand)
         powers, whole = work**order, self.law.moment(order)
-        (earliest, earlier, slope), slope_errors = integrand[:, -3:] / powers[-3:]
+        (earliest, earlier, slope), errors = integrand[:, -3:] / powers[-3:]
         if np.isinf(whole):
             # The chain stops earning sooner or later, so the integrand has to fall.
             if slope > earlier / 2:
@@ -195,10 +192,8 @@ class _Average:
         value, error = _weighted(weights, np.array([integrand[0] - slope * powers, integrand[1]]))
         beyond = abs(whole - weights[0] @ powers[:-3]) + _FAR_TAIL * powers[-1]
         # A slope whose changes still grow says little about its limit.
-        settling = abs(slope - earlier) <= abs(earlier - earliest) + 2 * slope_errors.sum()
-        drift = (
-            _SAFETY * (abs(slope - earlier) if settling else max(slope, earlier)) + slope_errors[-1]
-        )
+        settling = abs(slope - earlier) <= abs(earlier - earliest) + 2 * errors.sum()
+        drift = _SAFETY * (abs(slope - earlier) if settling else max(slope, earlier)) + errors[-1]
         return value + slope * whole, error + drift * beyond + 1e-13 * slope * whole
 
     def _cuts(self, argument: float) -> Floats:

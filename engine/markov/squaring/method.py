@@ -101,9 +101,9 @@ def _impulse_series(timed: Tangible, order: int) -> tuple[Balls, Balls]:
     factors = inverse_factorials(order)
     if timed.impulse_error:
         signed, absolute = timed.impulse_moments(order), timed.impulse_moments(order, absolute=True)
-        doubt = timed.impulse_error * (np.arange(order + 1) > 0)
+        error = timed.impulse_error * (np.arange(order + 1) > 0)
         on_kinds, at_start = (
-            Balls.of(value.T).widened(doubt * size.T) * factors
+            Balls.of(value.T).widened(error * size.T) * factors
             for value, size in zip(signed, absolute, strict=True)
         )
         return on_kinds, at_start
