@@ -21,7 +21,7 @@ from sojourn.engine.markov.linear import infinite_levels
 from sojourn.engine.markov.total import NEVER_FINITE
 from sojourn.engine.numerics.moments import quotient
 from sojourn.engine.numerics.wide import SMALLEST_PAIR, Wide
-from sojourn.engine.process.process import Process, initial_of, weight_of
+from sojourn.engine.process.process import Process, weight_of
 from sojourn.engine.process.structure import reached
 from sojourn.engine.protocol.labels import METHOD_CODES
 from sojourn.engine.protocol.method import Wrapper
@@ -162,26 +162,13 @@ def _time_changed_chain(
     # In a passage time every state has the same reward, so transitions keep sharing their kinds.
     timed = question.must_reach and bool((question.reward[live[~removed[: len(live)]]] == 1).all())
     way = bypass(graph, removed, share_kinds=timed)
-    weight = weight_of(process)
-    chance = way.routes.probabilities(weight)
-    rates = way.weights(weight, chance)
-    if not timed:
-        rewards = np.abs(question.reward[live[way.first_state]])
-        rates = rates / Wide.of(np.broadcast_to(rewards, (rates.rows, process.points)))
-    high, low, weight_error = rates.pair()
-    initial, _, initial_error = way.initial(initial_of(process), chance).pair()
+    chain = way.chain(process, None if timed else np.abs(question.reward[live[way.first_state]]))
+    high, low, initial = chain.weight, chain.weight_low, chain.initial
+    assert low is not None
     if not np.isfinite(high).all():
         raise UnsolvedError("a rate divided by a reward is too large for a double")
     slow, rare = high < SMALLEST_PAIR, initial < SMALLEST_PAIR
     high[slow], low[slow], initial[rare] = SMALLEST_PAIR, 0.0, SMALLEST_PAIR
-    chain = Process(
-        way.graph,
-        high,
-        initial,
-        weight_low=low,
-        weight_error=weight_error,
-        initial_error=initial_error + 2 * ROUNDOFF,
-    )
     return chain, way.states, 2.0 * (slow.any(axis=0) * len(way.graph.target) + rare.sum(axis=0))
 
 

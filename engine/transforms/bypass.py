@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Bools, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.linalg.elimination import component_order
 from sojourn.engine.linalg.factors import Budget, Pattern, find_pattern
 from sojourn.engine.numerics.wide import Wide
-from sojourn.engine.process.process import Graph, ProcessClass
+from sojourn.engine.process.process import Graph, Process, ProcessClass, initial_of, weight_of
 from sojourn.engine.process.structure import components, digraph, group_by, spans
 
 _BUDGET = Budget(operations=2e10, entries=4e7)
@@ -51,9 +51,26 @@ class Bypass:
     start_group: Ints
     """[way to start] a position in the old initial states, a route, and one in the new."""
 
-    def weights(self, weight: Wide, chance: Wide) -> Wide:
-        kinds = np.arange(len(self.first_kind))
-        return weight.dot(self.first_kind, chance, self.kind_route, kinds, len(kinds))
+    def chain(self, process: Process, divisor: Floats | None = None) -> Process:
+        """The process on the kept states, with its weights over divisor[new kind, point or 1].
+
+        The caller must deal with numbers that overflow or fall below `SMALLEST_PAIR`.
+        """
+        weight, kinds = weight_of(process), np.arange(len(self.first_kind))
+        chance = self.routes.probabilities(weight)
+        rates = weight.dot(self.first_kind, chance, self.kind_route, kinds, len(kinds))
+        if divisor is not None:
+            rates = rates / Wide.of(np.broadcast_to(divisor, (rates.rows, process.points)))
+        high, low, weight_error = rates.pair()
+        initial, _, initial_error = self.initial(initial_of(process), chance).pair()
+        return Process(
+            self.graph,
+            high,
+            initial,
+            weight_low=low,
+            weight_error=weight_error,
+            initial_error=initial_error + 2 * ROUNDOFF,
+        )
 
     def initial(self, initial: Wide, chance: Wide) -> Wide:
         count = len(self.graph.initial_states)

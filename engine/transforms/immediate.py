@@ -105,22 +105,12 @@ def tangible(process: Process, question: Question) -> Tangible:
 
 
 def _chain(process: Process, way: Bypass) -> Process:
-    weight = weight_of(process)
-    chance = way.routes.probabilities(weight)
-    high, low, weight_error = way.weights(weight, chance).pair()
-    initial, _, initial_error = way.initial(initial_of(process), chance).pair()
+    chain = way.chain(process)
     starts_at_once = process.graph.vanishing[process.graph.initial_states].any()
-    for table in (high, initial) if starts_at_once else (high,):
+    for table in (chain.weight, chain.initial) if starts_at_once else (chain.weight,):
         if not (np.isfinite(table) & (table >= SMALLEST_PAIR)).all():
             raise UnsolvedError("a path of immediate events is too unlikely for doubles to hold")
-    return Process(
-        way.graph,
-        high,
-        initial,
-        weight_low=low,
-        weight_error=weight_error,
-        initial_error=initial_error + 2 * ROUNDOFF,
-    )
+    return chain
 
 
 def _impulse_error(process: Process) -> float:
