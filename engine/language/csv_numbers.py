@@ -79,8 +79,8 @@ class Notation:
             return re.sub("[ '’]", "", cell).replace(",", ".")
         if grouped := _MILLIONS.fullmatch(cell):
             return cell.replace(grouped[1], "")
-        if doubtful := _DECIMAL_OR_THOUSANDS.fullmatch(cell):
-            return self._decimal(cell, doubtful[1])
+        if ambiguous := _DECIMAL_OR_THOUSANDS.fullmatch(cell):
+            return self._decimal(cell, ambiguous[1])
         if _COMMA_DECIMAL.fullmatch(cell):
             return cell.replace(".", "").replace(",", ".")
         if _POINT_DECIMAL.fullmatch(cell):

@@ -177,9 +177,9 @@ def _tabulate(
         for index, cell in enumerate(cells):
             try:
                 cells[index] = notation.respell(cell)
-            except AmbiguousNumberError as doubt:
+            except AmbiguousNumberError as ambiguity:
                 key = f"line {lines[index]}, column '{name}'"
-                raise InputError(key, f"'{cell[:80]}' is ambiguous", str(doubt)) from None
+                raise InputError(key, f"'{cell[:80]}' is ambiguous", str(ambiguity)) from None
     _refuse_total_row(list(columns.values()), lines)
     return Table(tuple(columns), list(zip(*columns.values(), strict=True)), lines)
 

@@ -29,22 +29,22 @@ class ByMoments:
     _known: WeakKeyDictionary[Question, Landmarks] = field(default_factory=WeakKeyDictionary)
 
     def __call__(self, process: Process, question: Question) -> Landmarks:
-        # Every method that is ranked for a question asks.
+        # Cached, because each method that is ranked for a question asks for them.
         if question not in self._known:
             self._known[question] = self._locate(process, question)
         return self._known[question]
 
     def _locate(self, process: Process, question: Question) -> Landmarks:
         marks = replace(landmarks_of_rewards(process, question), spacing=_spacing(question))
-        mean, doubt = self._moment(process, question, Statistic.MEAN)
+        mean, error = self._moment(process, question, Statistic.MEAN)
         deviation = np.sqrt(sum(self._moment(process, question, Statistic.VARIANCE)))
         wanted = question.arguments
         with np.errstate(all="ignore"):
             odds = np.sqrt(wanted / (1 - wanted))
-            doubt = doubt + 1e-9 * np.abs(mean) + 1e-280
+            error = error + 1e-9 * np.abs(mean) + 1e-280
             low, high = (
-                mean - doubt - 1.001 * deviation / odds,
-                mean + doubt + 1.001 * deviation * odds,
+                mean - error - 1.001 * deviation / odds,
+                mean + error + 1.001 * deviation * odds,
             )
             size = np.abs(mean) + deviation
         if question.quantity is not Quantity.ACCUMULATED and np.isinf(size).any():

@@ -29,7 +29,7 @@ _SECONDS_A_POINT = 5e-4
 _WORTHWHILE_SHARE = 0.8
 
 _Sharing = dict["_Quotient | None", list[int]]
-# Each competing method asks about a question, and then the chosen one again.
+# Cached, because each competing method needs the decision, and the chosen one needs it again.
 _decided: WeakKeyDictionary[Question, dict[tuple[Method, Process], _Sharing]] = WeakKeyDictionary()
 
 

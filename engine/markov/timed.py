@@ -20,7 +20,7 @@ _STATISTICS = {
     Quantity.INSTANT: (Statistic.MEAN,),
     Quantity.ACCUMULATED: (Statistic.MEAN, Statistic.VARIANCE, Statistic.MOMENT),
 }
-# Every method's cost asks for it, and then the pass.
+# Cached, because each method's cost asks for it, and then the solver does.
 _fastest: WeakKeyDictionary[Process, dict[bool, Floats]] = WeakKeyDictionary()
 
 

@@ -24,16 +24,16 @@ class Brackets:
     """Arrays are [time, probability, point]. Each quantile lies in (low, high].
 
     A gap is log(cdf / probability) or, for the upper half, log((1 - probability) / tail): it rises
-    through 0 at the quantile. From `first_doubt` to `last_doubt` (NaN if there is none) lie the
-    levels tried whose error hid the sign of the gap.
+    through 0 at the quantile. From `first_open` to `last_open` (NaN if there is none) lie the
+    undecided levels: those whose error hid the sign of the gap.
     """
 
     low: Floats
     high: Floats
     low_gap: Floats
     high_gap: Floats
-    first_doubt: Floats
-    last_doubt: Floats
+    first_open: Floats
+    last_open: Floats
     shrinkage: Floats
     """The width now over the width a round ago."""
 
@@ -42,8 +42,8 @@ class Brackets:
         lowest, highest = marks.lowest[..., None, :], marks.highest[..., None, :]
         low = np.maximum(just_below(lowest), marks.within[0]) + np.zeros(shape)
         high = np.minimum(highest, marks.within[1]) + np.zeros(shape)
-        low_gap, high_gap, first_doubt, last_doubt = np.full((4, *shape), np.nan)
-        return Brackets(low, high, low_gap, high_gap, first_doubt, last_doubt, np.ones(shape))
+        low_gap, high_gap, first_open, last_open = np.full((4, *shape), np.nan)
+        return Brackets(low, high, low_gap, high_gap, first_open, last_open, np.ones(shape))
 
     def select(self, points: Ints) -> "Brackets":
         return Brackets(*(getattr(self, field.name)[..., points] for field in fields(self)))
@@ -60,13 +60,13 @@ class Brackets:
         return (self.low >= self.high) | (np.isfinite(width) & (width <= enough))
 
     def stalled(self) -> Bools:
-        """Nearly all that is left is doubt, which only a more accurate cdf can remove."""
-        return self.last_doubt - self.first_doubt >= 0.75 * (self.high - self.low)
+        """Nearly all of the bracket is undecided; only a more accurate cdf can narrow it."""
+        return self.last_open - self.first_open >= 0.75 * (self.high - self.low)
 
     def adrift(self) -> Bools:
-        """The doubt runs on toward an infinite end."""
-        far = np.maximum(np.abs(self.first_doubt), np.abs(self.last_doubt))
-        near = np.minimum(np.abs(self.first_doubt), np.abs(self.last_doubt))
+        """The undecided levels run on toward an infinite end."""
+        far = np.maximum(np.abs(self.first_open), np.abs(self.last_open))
+        near = np.minimum(np.abs(self.first_open), np.abs(self.last_open))
         return np.isinf(self.high - self.low) & (far >= 1e3 * near) & (near > 0)
 
     def guess(self) -> Floats:
@@ -77,7 +77,7 @@ class Brackets:
 
     def nearest_atom(self, atoms: Floats, spacing: Floats) -> Floats:
         """Of `atoms` [time, atom, point] and their repeats, the one inside nearest the guess."""
-        guess = np.where(np.isnan(self.first_doubt), self.guess(), self.first_doubt)
+        guess = np.where(np.isnan(self.first_open), self.guess(), self.first_open)
         guess = np.where(np.isfinite(guess), guess, 0.0)
         repeating = self.high - self.low < 8 * spacing
         nearest = np.full(self.low.shape, np.nan)
@@ -96,15 +96,15 @@ class Brackets:
         least = 0.2 * accuracy.allowed(np.minimum(np.abs(self.low), np.abs(self.high)))
         least = np.maximum(least, 0.25 * _NARROWEST * np.abs(self.guess()))
         levels = np.where(
-            np.isfinite(self.first_doubt) & np.isfinite(self.high - self.low),
-            self._around_doubt(least),
+            np.isfinite(self.first_open) & np.isfinite(self.high - self.low),
+            self._around_open(least),
             self._around_guess(least),
         )
         flipped = np.abs(self.low) > np.abs(self.high)
         near = np.where(flipped, -self.high, self.low)
         far = np.where(flipped, -self.low, self.high)
         ladder = np.where(flipped, -1.0, 1.0) * _ladder(near, far, scale, stride)
-        wide = np.isinf(far) | ((far > 8 * near) & (near >= -_LEAST) & np.isnan(self.first_doubt))
+        wide = np.isinf(far) | ((far > 8 * near) & (near >= -_LEAST) & np.isnan(self.first_open))
         levels = np.where(wide, ladder, levels)
         straddles = (self.low < -_LEAST) & (self.high > 0) & (wide | np.isnan(atom))
         atom = np.where(straddles, 0.0, atom)
@@ -122,8 +122,8 @@ class Brackets:
         pairs = [guess + sign * step for step in (near, far, nearest) for sign in (-1, 1)]
         return np.array([middle, *pairs])
 
-    def _around_doubt(self, least: Floats) -> Floats:
-        first, last = self.first_doubt, self.last_doubt
+    def _around_open(self, least: Floats) -> Floats:
+        first, last = self.first_open, self.last_open
         below, above = first - self.low, self.high - last
         step = np.maximum(least, (last - first) / 8)
         return np.array(
@@ -140,21 +140,21 @@ class Brackets:
 
     def learn(self, levels: Floats, gaps: Floats, short: Bools, enough: Bools) -> Bools:
         """Take in levels [level, ...] that are surely `short` of the quantile, surely `enough`, or
-        in doubt (neither, with a gap). Returns the cells of which anything new is known."""
-        before = np.array([self.low, self.high, self.first_doubt, self.last_doubt])
+        undecided (neither, with a gap). Returns the cells of which anything new is known."""
+        before = np.array([self.low, self.high, self.first_open, self.last_open])
         for level, gap, is_short, is_enough in zip(levels, gaps, short, enough, strict=True):
             raised, lowered = is_short & (level >= self.low), is_enough & (level <= self.high)
             self.low = np.where(raised, level, self.low)
             self.low_gap = np.where(raised, gap, self.low_gap)
             self.high = np.where(lowered, level, self.high)
             self.high_gap = np.where(lowered, gap, self.high_gap)
-        doubts = np.where(short | enough | np.isnan(gaps), np.nan, levels)
-        doubts = np.concatenate([doubts, before[2:]])
-        doubts[(doubts <= self.low) | (doubts >= self.high)] = np.nan
-        self.first_doubt, self.last_doubt = np.fmin.reduce(doubts), np.fmax.reduce(doubts)
+        undecided = np.where(short | enough | np.isnan(gaps), np.nan, levels)
+        undecided = np.concatenate([undecided, before[2:]])
+        undecided[(undecided <= self.low) | (undecided >= self.high)] = np.nan
+        self.first_open, self.last_open = np.fmin.reduce(undecided), np.fmax.reduce(undecided)
         self.shrinkage = np.fmin((self.high - self.low) / (before[1] - before[0]), 1.0)
         self.shrinkage[np.isinf(before[1] - before[0])] = 1.0
-        after = np.array([self.low, self.high, self.first_doubt, self.last_doubt])
+        after = np.array([self.low, self.high, self.first_open, self.last_open])
         return ((before != after) & ~np.isnan(after)).any(axis=0)
 
 

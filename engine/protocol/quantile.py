@@ -26,7 +26,7 @@ from sojourn.engine.protocol.question import Answer, Question
 
 _USUAL_ROUNDS = 6
 _MOST_ROUNDS = 80
-# The cdf's relative accuracy over the quantile's: first, and where that leaves too much doubt.
+# The cdf's relative accuracy over the quantile's: first, and where that leaves too wide a bracket.
 _MARGINS = (1e-2, 1e-6)
 # A search that finds its levels far dearer than was forecast leaves them to another method.
 _SURPRISE_SECONDS, _SURPRISE_FACTOR = 60.0, 30.0
@@ -132,7 +132,7 @@ class _Search:
                 rtol = float(np.clip(margin * accuracy.rtol, 1e-13, 1e-2 * margin))
                 self._narrow(Accuracy(rtol, rtol * _decade(self.question.arguments)[0]))
                 if margin == _MARGINS[0]:
-                    self.brackets.first_doubt[:] = self.brackets.last_doubt[:] = np.nan
+                    self.brackets.first_open[:] = self.brackets.last_open[:] = np.nan
             return self._answer()
 
     def _narrow(self, cdf_accuracy: Accuracy) -> None:

@@ -1,8 +1,8 @@
 """How long a Fourier series must be before it has met every ripple of a total's cdf.
 
-A series that has converged so far knows nothing of a comb of finer period. Combs come from atoms,
-which lie on a lattice, and from narrow laws that repeat. Call a law's sharpness k = mean^2 /
-variance, taken at its sharpest peak: a step then damps a ripple like k exponential phases.
+A series may seem converged before it reaches the frequencies of a lattice of atoms, or of narrow
+laws that repeat. Call a law's sharpness k = mean^2 / variance, taken at its sharpest peak: a step
+then damps a ripple like k exponential phases.
 A ripple of frequency w survives to the level x only if w^2 x (mean / k) / 2 < 30; and a cycle
 of n phases in all has no pole with |Im s| > |Re s| n / pi (Dmitriev and Dynkin).
 """

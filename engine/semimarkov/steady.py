@@ -19,13 +19,13 @@ def steady_means(embedded: Embedded, question: Question) -> Answer:
     chain, graph = embedded.chain, embedded.chain.graph
     sources, points = graph.sources(), chain.points
     _refuse_timeless_classes(embedded)
-    engulfing, undecided = _engulfing_states(embedded, question)
-    steps = np.flatnonzero(~engulfing[sources])
-    if engulfing.any():
+    dominant, undecided = _dominant_states(embedded, question)
+    steps = np.flatnonzero(~dominant[sources])
+    if dominant.any():
         ends = sources[steps], graph.target[steps]
         graph = digraph(graph.states, *ends, steps, graph.initial_states)
     means = embedded.of_laws(lambda law: law.moment(1))
-    counted = (components(graph).recurrent[sources] & ~engulfing[sources])[:, None]
+    counted = (components(graph).recurrent[sources] & ~dominant[sources])[:, None]
     lost = undecided | (counted & ~np.isfinite(means)).any(axis=0)
     means = np.where(counted & np.isfinite(means), means, 1.0)
 
@@ -73,7 +73,7 @@ def _refuse_timeless_classes(embedded: Embedded) -> None:
         raise UnsolvedError(TIME_STOPS)
 
 
-def _engulfing_states(embedded: Embedded, question: Question) -> tuple[Bools, Bools]:
+def _dominant_states(embedded: Embedded, question: Question) -> tuple[Bools, Bools]:
     """States that hold all the time of their class, and the points where they differ in reward.
 
     Among stays with an infinite mean, those with the heaviest tail outgrow all the others.
@@ -82,12 +82,12 @@ def _engulfing_states(embedded: Embedded, question: Question) -> tuple[Bools, Bo
     parts, sources = components(graph), graph.sources()
     index = np.array([law.tail_index() for law in embedded.laws[0]])[embedded.stay]
     heavy = (index <= 1) & parts.recurrent[sources]
-    engulfing = np.zeros(graph.states, np.bool_)
+    dominant = np.zeros(graph.states, np.bool_)
     undecided = np.zeros(embedded.chain.points, np.bool_)
     seen = question.reward if question.groups is None else question.groups[:, None]
     for label in np.unique(parts.label[sources[heavy]]):
         within = heavy & (parts.label[sources] == label)
         states = sources[within & (index == index[within].min())]
-        engulfing[states] = True
+        dominant[states] = True
         undecided |= (seen[states] != seen[states[0]]).any(axis=0)
-    return engulfing, undecided
+    return dominant, undecided

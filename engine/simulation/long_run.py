@@ -3,7 +3,7 @@
 Each path gives its mean over an early window [H/4, H/2] and a late one [H/2, H], with H stretched
 at random so that no period can alias. The late means are the sample. Independent paths end in the
 closed classes with the right chances, so several classes simply show as spread. H grows until
-nothing recalls the start: the two windows agree, and hardly any path is in a transient state or
+the warm-up is over: the two windows agree, and hardly any path is in a transient state or
 holds a clock from before the early window.
 """
 
@@ -49,13 +49,13 @@ def long_run(
                 raise UnsolvedError("a delay has no finite variance, so no run is long enough")
             values, errors = late.estimate()
             moved, noise = drift.estimate()
-            # A path that recalls the start could be off by the whole span.
+            # A path that is still in its warm-up could be biased by the whole span.
             # That of the declared ranges may be far wider than any path goes.
             declared = np.isnan(reachability.rate_span) and not sampler.groups
             offset = min(span, np.abs(values).max() + 1) if declared else span
-            doubt = rounds.unsettled / rounds.paths * offset
+            bias = rounds.unsettled / rounds.paths * offset
             drifting = np.abs(moved) > _DRIFT_MARGIN * noise + 1e-13 * np.abs(values)
-            if (drifting | (doubt > errors / 4)).any():
+            if (drifting | (bias > errors / 4)).any():
                 break
             count = rounds.wanted(values, errors, accuracy)
             if rounds.paths * horizon * reachability.slowest_rate < _SIGHTINGS:

@@ -1,6 +1,6 @@
 """What the graph says about where paths end, for models small enough to explore whole.
 
-It lets a path stop once its ending is sealed, and tells what a sample may have missed. The graph
+It lets a path stop once its outcome is certain, and tells what a sample may have missed. The graph
 has every transition that is enabled, including those that the delays never let happen.
 """
 

@@ -89,7 +89,7 @@ def _walk_block(sampler: Sampler, marks: Floats, first: int, count: int) -> Bloc
 
 
 def _walk_own_block(sampler: Sampler, marks: Floats, first: int, count: int) -> Block:
-    """With an cache of its own, since the executor may run threads."""
+    """With a cache of its own, since the executor may run threads."""
     return _walk_block(sampler.twin(), marks, first, count)
 
 

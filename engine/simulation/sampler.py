@@ -19,7 +19,7 @@ from sojourn.engine.simulation.state_cache import (
 )
 from sojourn.engine.simulation.walk import Goal, Walker
 
-_ATLAS_NODES = 1 << 16
+_CACHE_NODES = 1 << 16
 _EVENTS_PER_SLICE = 2_000_000
 
 
@@ -67,13 +67,13 @@ class Sampler:
     @cached_property
     def _expanded(self) -> tuple[StateCache, Reachability]:
         goal = self.goal
-        cache = empty_cache(self.rules, goal.initial.shape[1], _ATLAS_NODES)
+        cache = empty_cache(self.rules, goal.initial.shape[1], _CACHE_NODES)
         stops = 0
         if goal.mode == walk.TOTAL or (goal.mode == walk.PASSAGE and goal.marks[0] == 0):
             stops = UNTIL | AVOID
         if expand_all(self.rules, cache, goal.initial, stops):
             return cache, reachability(cache, goal.mode, stops)
-        return empty_cache(self.rules, goal.initial.shape[1], _ATLAS_NODES), Reachability()
+        return empty_cache(self.rules, goal.initial.shape[1], _CACHE_NODES), Reachability()
 
     def block(self, marks: Floats, first: int, count: int) -> Block:
         events, goal = len(self.rules.events), self.goal._replace(marks=marks)

@@ -158,7 +158,7 @@ def _sample(task: Task, sampler: Sampler, sizes: tuple[float, float], rounds: Ro
                     column = column / time
                 tally.add(column[np.isfinite(column)] if measure.given_finite else column)
         values, errors = np.array([tally.estimate() for tally in tallies]).transpose(1, 0, 2)
-        if not rounds.draws:  # without chance, every path is the same
+        if not rounds.draws:  # with no random draw, every path is the same
             errors = np.where(np.isfinite(values), 64 * ROUNDOFF * np.abs(values), 0.0)
             break
         count = rounds.wanted(values, errors, measure.accuracy)
@@ -168,10 +168,10 @@ def _sample(task: Task, sampler: Sampler, sizes: tuple[float, float], rounds: Ro
     failure = "too few paths had a finite outcome, or the outcomes are infinite with both signs"
     answer = replace(answered_by("simulation", values, errors), failure=failure)
     unbounded = sampler.goal.mode >= walk.TIME_TO_EARN and rounds.draws
-    return _doubting(task, sampler, rounds, tallies, answer) if unbounded else answer
+    return _unless_infinite(task, sampler, rounds, tallies, answer) if unbounded else answer
 
 
-def _doubting(
+def _unless_infinite(
     task: Task, sampler: Sampler, rounds: Rounds, tallies: list[Tally], answer: Answer
 ) -> Answer:
     """A sample of finite outcomes cannot show that a moment is finite; the model may deny it."""

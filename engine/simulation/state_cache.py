@@ -1,4 +1,4 @@
-"""A bounded memory of the states that paths have met, filled on demand by the interpreter.
+"""A bounded cache of the states that paths have met, filled on demand by the interpreter.
 
 It is emptied when it is full, so a model may have any number of states. No result depends on
 what it holds.
@@ -201,7 +201,7 @@ def _add_move(
 
 @kernel
 def expand_all(rules: Rules, cache: StateCache, initial: Ints, stops: int) -> bool:
-    """Chart what can be reached without passing a state flagged in `stops`; False if too much."""
+    """Expand what can be reached without passing a state flagged in `stops`; False if too much."""
     for at in range(len(initial)):
         if not has_room(rules, cache):
             return False

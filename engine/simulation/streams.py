@@ -19,7 +19,7 @@ def _mixed(x: np.uint64) -> np.uint64:
 
 @inlined
 def start_stream(stream: Ints, seed: int, path: int) -> None:
-    """stream[4] counts the draws, which tells a path without chance from the others."""
+    """stream[4] counts the draws, which tells a deterministic path from the others."""
     key = _mixed(_mixed(U(seed) + U(1)) + U(path))
     for word in range(4):
         stream[word] = _mixed(key + U(word + 1) * U(0x9E3779B97F4A7C15))

@@ -200,7 +200,7 @@ def _follow(
                     out[path, mark, 0] = (earned + (earned_low + reward * part)) / stretch
                 mark += 1
                 if mode == WINDOWS and mark == 2:
-                    # A clock as old as a window, like a transient state, recalls the start.
+                    # A clock as old as a window, like a transient state, marks the warm-up.
                     recalls = flags & TRANSIENT != 0
                     for clock in range(nodes[node, FIRST_CLOCK], nodes[node, END_CLOCK]):
                         event = clocks[clock, EVENT]

@@ -157,8 +157,8 @@ def _shortest_steps(
     for stage in (staging.stages[number] for number in spread):
         scales = [lifetimes[clock.law].typical for clock in stage.clocks if not clock.old]
         if any(scales):
-            pace = max(float(stage.outflow.max()), 1 / min(filter(None, scales)))
-            steps[stage.old] = min(steps[stage.old], 1 / pace)
+            fastest_rate = max(float(stage.outflow.max()), 1 / min(filter(None, scales)))
+            steps[stage.old] = min(steps[stage.old], 1 / fastest_rate)
     return steps
 
 

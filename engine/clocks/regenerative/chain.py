@@ -1,4 +1,4 @@
-"""Long-run rates and totals of the chain of epochs, and how much each panel puts them in doubt.
+"""Long-run rates and totals of the chain of epochs, and each panel's share of their error.
 
 The error of an answer is the sum, over the visits to each node, of what the polynomials miss of
 the value function there. A panel's last two Legendre coefficients stand for what it misses.
@@ -44,7 +44,7 @@ class Reading:
     """[start, column] the effect of rounding in the interpolation, which no mesh cures."""
 
     @property
-    def doubt(self) -> Floats:
+    def interpolation_error(self) -> Floats:
         return self.traffic.T @ self.roughness
 
 

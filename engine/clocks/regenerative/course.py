@@ -15,7 +15,7 @@ from sojourn.engine.clocks.regenerative.stages import Group, Stage
 from sojourn.engine.clocks.regenerative.unfolding import Kept
 from sojourn.engine.numerics.legendre import gauss
 
-# After this many mean stays in its slowest state, a stage's start is forgotten.
+# After this many mean stays in its slowest state, the transient of a stage has died out.
 _SETTLING = 64.0
 _LATE = 1e6
 

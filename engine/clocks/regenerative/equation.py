@@ -125,7 +125,7 @@ class Equation:
             floor = self._rounding(fine.values, level) + fine.noise
             wanted = np.maximum(allow(fine.values), 4 * floor)
             aim = np.maximum(np.minimum(wanted, _RESOLVED * fine.values), _RESOLVED * wanted)
-            excess = float((fine.doubt / aim).max())
+            excess = float((fine.interpolation_error / aim).max())
             last = stalled == _PATIENCE or self.work > _MOST_WORK or number == _MOST_ROUNDS - 1
             try:
                 refined = None
@@ -134,7 +134,7 @@ class Equation:
                 if refined is None:
                     coarse = read(self.chain(level - 1))
                     change = np.abs(fine.values - coarse.values) * self._unseen(level)
-                    errors = _SAFETY * change + fine.doubt + floor
+                    errors = _SAFETY * change + fine.interpolation_error + floor
                     best = _judged(fine.values, errors, wanted, aim, chain) or best
                     if (
                         (errors <= aim).all()
@@ -183,7 +183,7 @@ class Equation:
     def _refined(
         self, chain: Chain, reading: Reading, aim: Floats, level: int, number: int
     ) -> Chain | None:
-        """The chain after cutting the panels that cause the doubt; None if that cannot be done."""
+        """The chain after cutting the panels that cause the error; None if that cannot be done."""
         layout, shares = chain.layout, np.zeros(len(reading.traffic))
         for traffic, allowed in zip(reading.traffic.T, aim, strict=True):
             shares = np.maximum(shares, traffic * (reading.roughness / allowed).max(axis=1))

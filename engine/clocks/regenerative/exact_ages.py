@@ -81,7 +81,7 @@ class ExactAges:
         return number
 
     def _will_overflow(self, stage: int, age: Fraction) -> bool:
-        """Whether ages that have the mesh to fall back on pass the limit, at their pace so far."""
+        """Whether ages that could be left to the mesh will, by extrapolation, be too many."""
         count = len(self.of_stage[stage])
         if count != _AGES_FOR_A_FORECAST or stage not in self._smooth - self.blurred:
             return False
@@ -160,7 +160,7 @@ class ExactAges:
                     age = age - before if atoms.time[row, atom] else Fraction(0)
                 if way.stage in self.blurred and not self._ripples(way.stage, age):
                     continue
-                # Each delay brings its own rounding, so the doubt grows with the time elapsed.
+                # Each delay brings its own rounding, so the tolerance grows with the time elapsed.
                 tolerance = float(atoms.tolerance[row, atom] + 4 * ROUNDOFF * atoms.time[row, atom])
                 self._next[numbers[row], atom, way] = self.add(way.stage, age, tolerance, way.event)
 

@@ -20,7 +20,7 @@ def slowness(equation: Equation, order: int) -> float:
 
 
 def earns_without_end(equation: Equation, chain: Chain, nodes: Bools, column: int) -> bool:
-    """Whether clocks can run on, unchallenged and earning, for a time that lacks the moment.
+    """Whether clocks can run on and earn, with no rival, for a time whose moment is infinite.
 
     That takes a closed class of the moves other than their own endings, all of which carry them.
     The tail indices of clocks that race add up. Only epochs at the given nodes count.

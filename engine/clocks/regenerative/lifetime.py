@@ -90,15 +90,15 @@ class Lifetime:
 
     @functools.cached_property
     def features(self) -> list[tuple[float, int]]:
-        """(point, 0) at each atom; (point, 1) where the density jumps or is so narrow as to."""
+        """(point, 0) at each atom; (point, 1) at each jump or narrow peak of the density."""
         edges = np.append(np.setdiff1d(self.breakpoints, self.atoms), self.peaks)
         return [(at, 0) for at in self.atoms.tolist()] + [(at, 1) for at in edges.tolist()]
 
     def tail(self, times: Floats) -> Floats:
-        return self._doubted(self.law.tail(times))
+        return self._perturbed(self.law.tail(times))
 
-    def _doubted(self, chances: Floats) -> Floats:
-        """Each resolution distorts unreliable chances in its own way, so their effect shows."""
+    def _perturbed(self, chances: Floats) -> Floats:
+        """Each resolution perturbs unreliable probabilities differently, so the error shows."""
         if self._distortion is None:
             return chances
         return np.where(chances < _BLUR, chances * self._distortion, chances)
@@ -151,8 +151,8 @@ class Lifetime:
         level, cut = self.tail(lows), highs >= self.end
         mass = level - np.where(cut, 0.0, self.tail(highs))
         if (early := (level > 0.5) & ~cut).any():
-            level[early] = self._doubted(self.law.cdf(highs[early]))
-            mass[early] = level[early] - self._doubted(self.law.cdf(lows[early]))
+            level[early] = self._perturbed(self.law.cdf(highs[early]))
+            mass[early] = level[early] - self._perturbed(self.law.cdf(lows[early]))
         if len(self.atoms):
             after = (
                 self._masses_after[np.searchsorted(self.atoms, x, "right")] for x in (lows, highs)

@@ -81,8 +81,8 @@ def moment(total: Total, order: int, accuracy: Accuracy) -> Pair:
         finite = chain.closed & ~np.logical_or(*total.absorption(chain))
         if not finite.any():
             raise UnsolvedError(NEVER_FINITE)
-        hopeful = chain.reaching(finite)
-        if any(earns_without_end(equation, chain, hopeful, sign) for sign in (GAIN, LOSS)):
+        may_end_finite = chain.reaching(finite)
+        if any(earns_without_end(equation, chain, may_end_finite, sign) for sign in (GAIN, LOSS)):
             raise UnsolvedError(_HEAVY)
         up = down = False
     elif total.begun < 0:

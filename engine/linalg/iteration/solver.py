@@ -100,8 +100,8 @@ class Iteration:
             if not x[0] > 2 * errors[0]:
                 raise UnsolvedError("absorption is too rare for the iteration to measure")
             values[states, point] = x[1:] / x[0]
-            doubt = errors[1:] + values[states, point] * errors[0]
-            slack[states, point] = doubt / (x[0] - errors[0]) * (1 + 8 * ROUNDOFF)
+            numerator_error = errors[1:] + values[states, point] * errors[0]
+            slack[states, point] = numerator_error / (x[0] - errors[0]) * (1 + 8 * ROUNDOFF)
         unit = replace(Wide.of(values), error=self._error + 4 * ROUNDOFF, slack=Wide.of(slack))
         states = np.arange(graph.states, dtype=np.int32)
         return unit.dot(states, mass, np.zeros_like(states), states, graph.states)

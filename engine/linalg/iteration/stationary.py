@@ -77,7 +77,7 @@ class _Search:
     def settle(self, rtol: float) -> None:
         """Make the imbalance as small as `rtol` is likely to need, or as small as it goes."""
         balance, progress = self._balance, _Progress()
-        while progress.hopeful:
+        while progress.may_continue:
             imbalance, scale = balance.apply_exactly(self.high, self.low)[0], self.scale()
             # An imbalance counts once for each step of a return to the root.
             aim = max(rtol * scale.max() / scale.sum() / 10, _FINEST)
@@ -111,7 +111,7 @@ class _Search:
             if (right - balance.apply(high) < 0.7 * scale).all():
                 break
         high -= high[root] / self.high[root] * self.high
-        while progress.hopeful:
+        while progress.may_continue:
             high[root] = low[root] = 0.0
             image, rounding = balance.apply_exactly(high, low)
             covered = image * (1 - 4 * ROUNDOFF) - rounding
@@ -122,16 +122,16 @@ class _Search:
             progress.stalls(worst, 0.5)
             if not self._multilevel:
                 self._aggregate(self.high)
-            gauge = np.zeros(balance.states)
-            gauge[root] = 1.0
+            normalizer = np.zeros(balance.states)
+            normalizer[root] = 1.0
             size = scale / balance.out + np.abs(high)
-            high, low = _add(high, low, self._round(right - image, size, gauge, 0.01 / worst))
+            high, low = _add(high, low, self._round(right - image, size, normalizer, 0.01 / worst))
         raise NotConvergedError
 
     def polish(self, aim: float, scale: Floats) -> None:
         """Bring each imbalance below `aim` times `scale`, or as near as it goes."""
         aim, progress = max(aim, _FINEST), _Progress()
-        while progress.hopeful:
+        while progress.may_continue:
             imbalance = self._balance.apply_exactly(self.high, self.low)[0]
             worst = float(np.abs(imbalance / scale).max())
             if not worst > aim:
@@ -151,13 +151,13 @@ class _Search:
         self.low[self.high <= 0] = 0.0
         np.maximum(self.high, 0.0, out=self.high)
 
-    def _round(self, right: Floats, size: Floats, gauge: Floats, enough: float) -> Floats:
-        """A rough solution of z A = right with z . gauge = 0, each entry weighed by its `size`.
+    def _round(self, right: Floats, size: Floats, normalizer: Floats, enough: float) -> Floats:
+        """A rough solution of z A = right with z . normalizer = 0, each entry weighed by `size`.
 
         The preconditioner comes last, so what is minimised is near the error itself: the residual
         hardly shows how mass is shared among weakly coupled parts.
         """
-        balance, unit = self._balance, self.high @ gauge
+        balance, unit = self._balance, self.high @ normalizer
 
         def precondition(residual: Floats) -> Floats:
             if self._multilevel:
@@ -166,7 +166,7 @@ class _Search:
                 z = np.zeros_like(residual)
                 for _ in range(2):
                     balance.relax(z, residual)
-            z -= z @ gauge / unit * self.high
+            z -= z @ normalizer / unit * self.high
             return z
 
         first = precondition(right)
@@ -207,7 +207,7 @@ class _Progress:
         self._last = np.inf
 
     @property
-    def hopeful(self) -> bool:
+    def may_continue(self) -> bool:
         return self._rounds < _MOST_ROUNDS and self._setbacks < _MOST_SETBACKS
 
     def stalls(self, worst: float, expected: float) -> bool:

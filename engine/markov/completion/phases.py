@@ -19,7 +19,7 @@ from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _MOST_ENTRIES = 20_000_000
-# An impulse of more mean works than this leaves a chance of going on that may underflow.
+# After an impulse of this many times the mean work, the chance that work remains may underflow.
 _LARGEST_IMPULSE = 200.0
 
 

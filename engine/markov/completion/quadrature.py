@@ -57,7 +57,7 @@ class AveragedOverWork(Wrapper):
         probe = 0.5 if question.statistic in LEVELS else 1 - _FAR_TAIL
         sizes = {law: law.quantile(np.array([probe]))[0] for law in set(laws)}
         fixed = replace(question, work=None, times=np.array([[sizes[law] for law in laws]]))
-        # A whole second more puts the exact ways for phase-type work first.
+        # One second is added so that the exact methods for phase-type work rank first.
         return 1.0 + _USUAL_NODES / 10 * self.inner.cost(process, fixed)
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:

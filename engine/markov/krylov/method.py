@@ -94,9 +94,9 @@ def _solve_point(asked: TimedQuestion) -> tuple[Floats, Floats, str]:
             break
         times, arguments = question.times[missed], question.arguments[missed]
         asked = replace(asked, question=replace(question, times=times, arguments=arguments))
-        again, doubts, _ = _compare_runs(_centred(asked))
-        better = doubts[:, 0] < errors[missed, 0]
-        values[missed[better]], errors[missed[better]] = again[better], doubts[better]
+        again, errors_again, _ = _compare_runs(_centred(asked))
+        better = errors_again[:, 0] < errors[missed, 0]
+        values[missed[better]], errors[missed[better]] = again[better], errors_again[better]
     return values, errors, failure
 
 

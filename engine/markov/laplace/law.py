@@ -137,7 +137,7 @@ def ripples(
 ) -> tuple[float, float]:
     """The terms it takes to resolve the ripples that matter, and the size of those out of reach.
 
-    A ripple of period p shows as a revival of the transform at the frequency 2 pi / p.
+    A ripple of period p shows as a peak of the transform's modulus at the frequency 2 pi / p.
     """
     needed = terms_to_resolve(np.array(time), periods)
     periods, needed = periods[needed > FIRST_TERMS], needed[needed > FIRST_TERMS]

@@ -122,24 +122,24 @@ class Laplace:
             chain.periods(),
         )
         impulse = None if question.impulse is None else question.impulse[:, 0]
-        atoms, doubt = [law.atoms], 0.0
+        atoms, atom_error = [law.atoms], 0.0
         for rate in first_rates(process, chain.reward):
             cap = 2 * np.abs(levels - rate * time).max(initial=0.0)
             spoilt = chain.timed & (chain.reward != rate)
             found = impulse_sums(self.for_atoms, process, impulse, spoilt, time, cap)
-            doubt += math.inf if found is None else found[2]
+            atom_error += math.inf if found is None else found[2]
             if found is not None:
                 sums, masses, _ = found
                 sizes = np.maximum(np.abs(sums), abs(rate * time))
                 atoms.append(np.array([rate * time + sums, masses, sizes]))
             elif rates.min() == rates.max():
                 return _on_lattice(law, chain, rates[0])
-        return replace(law, atoms=np.hstack(atoms), atom_error=doubt)
+        return replace(law, atoms=np.hstack(atoms), atom_error=atom_error)
 
     def _total(self, process: Process, question: Question) -> Floats:
         above, levels = question.statistic is Statistic.TAIL, question.arguments[0, :, 0]
-        (finite, doubt), falling, rising = _chances_of_absorption(process, question)
-        if question.given_finite and not finite > 2 * doubt:
+        (finite, finite_error), falling, rising = _chances_of_absorption(process, question)
+        if question.given_finite and not finite > 2 * finite_error:
             raise UnsolvedError(NEVER_FINITE)
         share = finite if question.given_finite else 1.0
         extra, extra_error = (0.0, 0.0) if question.given_finite else rising if above else falling
@@ -151,7 +151,8 @@ class Laplace:
             value, error = extra, 0.0
             if finite > 0:
                 value, error = probability(law, levels[column], above, extra, accuracy)
-            error += extra_error + 3 * doubt * (value + error > 0) + ROUNDOFF * value * (extra > 0)
+            inherited = extra_error + 3 * finite_error * (value + error > 0)
+            error += inherited + ROUNDOFF * value * (extra > 0)
             found[:, 0, column] = value / share, error / share
         return found
 
@@ -197,8 +198,8 @@ class Laplace:
         found = impulse_sums(self.for_atoms, process, impulse, spoilt, math.inf, cap)
         if found is None:
             return law if len(stays) else _on_lattice(law, chain, 0.0)
-        sums, masses, doubt = found
-        law = replace(law, atoms=np.array([sums, masses, np.abs(sums)]), atom_error=doubt)
+        sums, masses, atom_error = found
+        law = replace(law, atoms=np.array([sums, masses, np.abs(sums)]), atom_error=atom_error)
         if impulse is None and math.isinf(law.lowest) and math.isinf(law.highest):
             far = np.array([1e6j / stays.min()])
             law = replace(law, kink=float((far * (transform(far, 0.0)[0] - masses.sum())).real[0]))

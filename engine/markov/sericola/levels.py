@@ -44,7 +44,7 @@ class Placement:
     from_below: Floats
     from_above: Floats
     """The level's distances from its two neighbours, as shares of their gap."""
-    doubt: Floats
+    error: Floats
     """Bounds the error of the smaller share. It is 0 for a level on an atom."""
 
 
@@ -73,6 +73,6 @@ def place(
         from_below = np.where(tied, 0.0, over / gap)
         from_above = np.where(tied, 1.0, -under / gap)
         size = np.where(from_below < from_above, size, upper_size)
-        doubt = (12 * ROUNDOFF * size + offset_error) / gap
-        doubt = np.where(tied, 0.0, doubt + 6 * ROUNDOFF * np.minimum(from_below, from_above))
-    return Placement(rank, (rank > 0) & (rank < grid.count), from_below, from_above, doubt)
+        error = (12 * ROUNDOFF * size + offset_error) / gap
+        error = np.where(tied, 0.0, error + 6 * ROUNDOFF * np.minimum(from_below, from_above))
+    return Placement(rank, (rank > 0) & (rank < grid.count), from_below, from_above, error)

@@ -73,7 +73,7 @@ class Sericola:
         placed = cells.placement
         # Only a path that starts with the least reward can earn no more than that.
         starts_above = reward[timed.process.graph.initial_states].min(axis=0) > reward.min(axis=0)
-        surely_above = starts_above & (placed.rank == 1) & (placed.doubt == 0) & placed.inside
+        surely_above = starts_above & (placed.rank == 1) & (placed.error == 0) & placed.inside
         unknown = placed.inside & ~surely_above
         group = np.zeros(len(reward), np.int64)
         values, errors = refined(

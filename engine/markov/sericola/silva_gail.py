@@ -72,13 +72,13 @@ class SilvaGail:
         for cell, point in np.argwhere(placed.inside):
             at = cell, point
             floor = grid.values[placed.rank[at] - 1, point]
-            level = floor if placed.doubt[at] == 0 else levels[at] / times[at]
+            level = floor if placed.error[at] == 0 else levels[at] / times[at]
             jumps = steps.rate[point] * times[at]
             tails[at], errors[at] = _tail(
                 steps, point, reward[:, point].copy(), level, jumps, _neglect(question)
             )
             # Given n jumps the tail is a Bernstein polynomial in the share, of slope at most n.
-            errors[at] += 2 * jumps * placed.doubt[at] + 2 * ROUNDOFF
+            errors[at] += 2 * jumps * placed.error[at] + 2 * ROUNDOFF
         tails = np.where(np.isfinite(tails), np.clip(tails, 0.0, 1.0), 0.5)
         values = tails if question.statistic is Statistic.TAIL else 1 - tails
         errors = np.fmin(errors, np.maximum(values, 1 - values))
@@ -101,7 +101,7 @@ def _tail(
     initial = np.bincount(process.graph.initial_states, process.initial[:, point], len(reward))
     distinct = np.unique(reward)
     unit = 2.0 ** np.floor(np.log2(np.diff(distinct).min()))
-    given, doubt = np.zeros(last + 1), np.zeros(last + 1)
+    given, given_errors = np.zeros(last + 1), np.zeros(last + 1)
     with np.errstate(all="ignore"):
         for own in distinct[distinct > level]:
             table = np.zeros((last + 2, last + 1, len(reward), 3))
@@ -110,14 +110,14 @@ def _tail(
                 chain = steps.start, steps.source, chance, stay, initial.astype(float)
                 term, error = _step(table, n, *chain, reward / unit, own / unit, level / unit)
                 given[n] += term
-                doubt[n] += error + 2 * ROUNDOFF * (abs(term) + abs(given[n]))
+                given_errors[n] += error + 2 * ROUNDOFF * (abs(term) + abs(given[n]))
         # Whatever the rounding, each of these is a probability.
         given = np.where(np.isfinite(given), np.clip(given, 0.0, 1.0), 0.5)[first:]
-        doubt = np.fmin(doubt[first:], 1.0)
+        given_errors = np.fmin(given_errors[first:], 1.0)
     count = min(len(given), len(weights))
     tail = float(weights[:count] @ given[:count])
     relative = 2 * ((last + 1) * (steps.drift + ROUNDOFF) + weight_error + process.initial_error)
-    return tail, 1.01 * float(weights[:count] @ doubt[:count]) + relative + 2 * neglect
+    return tail, 1.01 * float(weights[:count] @ given_errors[:count]) + relative + 2 * neglect
 
 
 @kernel

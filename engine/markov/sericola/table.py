@@ -61,7 +61,7 @@ class PassPlan:
         with np.errstate(invalid="ignore"):
             from_top, from_bottom = (
                 np.minimum(
-                    self.steps, poisson_reach(self.jumps * (share + placed.doubt), self.neglect)
+                    self.steps, poisson_reach(self.jumps * (share + placed.error), self.neglect)
                 )
                 for share in (placed.from_above, placed.from_below)
             )
@@ -220,7 +220,7 @@ def _means(plan: PassPlan, cell: Ints, point: Ints, flipped: bool) -> Floats:
     if flipped:
         above, below = below, above
     smaller = (
-        np.minimum(above, below)[:, None] + np.array([-1, 1]) * placed.doubt[cell, point, None]
+        np.minimum(above, below)[:, None] + np.array([-1, 1]) * placed.error[cell, point, None]
     )
     smaller = np.where(inside[:, None], np.clip(smaller, 0.0, 1.0), 0.0)
     shares = np.stack([smaller, 1 - smaller], axis=2)

@@ -1,4 +1,4 @@
-"""Horizons too long to step through, where the chain forgets its start.
+"""Horizons too long to step through, where the chain mixes.
 
 Run backward, u = P^k f. P is stochastic, so every later P^j u lies between the least and the
 greatest entry of u, whatever the horizon. The pass stops when those two meet.

@@ -55,7 +55,7 @@ class _Mixture:
                 del self.windows[time]
 
     def settle(self, forecast: Forecast) -> None:
-        """Count the forecast for every step to come."""
+        """Add the forecast outputs of all the remaining steps."""
         for time in np.flatnonzero(self.last >= self.taken).tolist():
             first = int(self.first[time])
             if forecast.constant and first >= self.taken:

@@ -15,7 +15,7 @@ from sojourn.engine.process.process import Graph
 
 MOST_STEPS = 2e10
 """Past this, rounding alone would spoil the fifth digit."""
-# Lanes neither skip states nor stop early, and a lone point pays for sixteen.
+# Lanes neither skip states nor stop early, and one point costs as much as sixteen.
 _LANE_ENTRIES = 30_000
 _LANE_PRODUCTS = 2e7
 _SECONDS_A_LANE_PRODUCT = 0.13e-9
