@@ -6,7 +6,6 @@ is. The answer is linear in that distribution, with coefficients in [0, 1]: if e
 is right to rho p + a, the answer v is right to rho v + sum(a).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from sojourn.engine.markov.time_change import TimeChange
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.stopping import stopped
-from sojourn.engine.protocol.method import Wrapper, answered_by
+from sojourn.engine.protocol.method import OneAtATime, Wrapper, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 # Every initial state of a process needs a positive probability.
@@ -25,7 +24,7 @@ _LEAST = 1e-200
 
 
 @dataclass(frozen=True)
-class After(Wrapper):
+class After(Wrapper, OneAtATime):
     """Answers for `Question.after`, from a method for state distributions and instant rewards."""
 
     def objections(self, process: Process, question: Question) -> list[str]:
@@ -46,10 +45,8 @@ class After(Wrapper):
         passage = TimeChange(self.inner).cost(*stages.passage(anywhere))
         return self.inner.cost(stages.waiting, stages.position) + passage
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(_Stages(process, question)) for question in questions]
-
-    def _solve(self, stages: "_Stages") -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
+        stages = _Stages(process, question)
         (position,) = self.inner.solve(stages.waiting, [stages.position])
         known = np.isfinite(position.values[0] + position.errors[0]).all(axis=0)
         chances = np.where(known, np.maximum(position.values[0], _LEAST), 1 / len(stages.states))

@@ -4,7 +4,6 @@ It is the law of the layer of the chain that counts them, so any method for stat
 gives it, stiff chains included.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,12 +15,12 @@ from sojourn.engine.markov.sericola.levels import RewardGrid, place
 from sojourn.engine.markov.sericola.method import distribution_objections
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import Method, Wrapper
+from sojourn.engine.protocol.method import Method, OneAtATime, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 
 @dataclass(frozen=True)
-class ImpulseCounts(Wrapper):
+class ImpulseCounts(Wrapper, OneAtATime):
     inner: Method
     """For state probabilities at a time."""
 
@@ -43,8 +42,8 @@ class ImpulseCounts(Wrapper):
                 seconds[point] = 1e-3 + self.inner.cost(counted.process, layers)[0]
         return seconds
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [counted_answer(process, question, self._one_point) for question in questions]
+    def solve_one(self, process: Process, question: Question) -> Answer:
+        return counted_answer(process, question, self._one_point)
 
     def _one_point(self, counted: Counted, question: Question) -> tuple[Answer, Floats]:
         (found,) = self.inner.solve(counted.process, [_layers(counted, question)])

@@ -1,5 +1,6 @@
 """The protocol that numerical methods share."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -42,6 +43,16 @@ class Method(Protocol):
         An accuracy that is out of reach ends promptly, with an honest error. Raises
         `UnsolvedError` to pass all the questions on, and leaves NaN to pass on single cells.
         """
+
+
+class OneAtATime(ABC):
+    """A method whose questions share no work."""
+
+    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
+        return [self.solve_one(process, question) for question in questions]
+
+    @abstractmethod
+    def solve_one(self, process: Process, question: Question) -> Answer: ...
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ stiff chain keeps its digits. The cdf's transform is P[finish] / s and the tail'
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.linalg.removal import Row, add_to, exits
 from sojourn.engine.numerics.inversion import FIRST_TERMS, invert
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS, OneAtATime
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, point_by_point, solve_embedded
 from sojourn.engine.semimarkov.ripples import least_terms
@@ -35,7 +35,7 @@ _BLOCK_VALUES = 2_000_000
 _NARROW = 0.05
 
 
-class Laplace:
+class Laplace(OneAtATime):
     name = "laplace"
     classes = TIME_HOMOGENEOUS
 
@@ -57,9 +57,9 @@ class Laplace:
             seconds[point] = each + kinked * (0.1 + 30 * each)
         return seconds
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         solver = point_by_point(partial(total_distribution, self.name, _at_levels))
-        return [solve_embedded(solver, process, question) for question in questions]
+        return solve_embedded(solver, process, question)
 
 
 def _is_abrupt(law: Distribution) -> bool:

@@ -1,13 +1,11 @@
 """The method for what needs only the moments of the delays: totals' moments and the long run."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS, OneAtATime
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, solve_embedded
 from sojourn.engine.semimarkov.steady import steady_means
@@ -16,7 +14,7 @@ from sojourn.engine.semimarkov.total_moments import total_moments
 MOMENTS = (Statistic.MEAN, Statistic.VARIANCE, Statistic.MOMENT)
 
 
-class EmbeddedLinear:
+class EmbeddedLinear(OneAtATime):
     name = "linear"
     classes = TIME_HOMOGENEOUS
 
@@ -31,12 +29,9 @@ class EmbeddedLinear:
     def cost(self, process: Process, question: Question) -> Floats:
         return np.full(process.points, 1e-4 + 5e-6 * len(process.graph.target))
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [
-            solve_embedded(
-                steady_means if question.quantity is Quantity.STEADY else total_moments,
-                process,
-                question,
-            )
-            for question in questions
-        ]
+    def solve_one(self, process: Process, question: Question) -> Answer:
+        return solve_embedded(
+            steady_means if question.quantity is Quantity.STEADY else total_moments,
+            process,
+            question,
+        )

@@ -1,6 +1,5 @@
 """The method `regenerative`: each measure as a long-run rate or a total of the chain of epochs."""
 
-from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -19,7 +18,7 @@ from sojourn.engine.clocks.regenerative.unfolding import MOST_NODES, Unfolding, 
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
-from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS, OneAtATime
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _TIMED = (Quantity.INSTANT, Quantity.ACCUMULATED)
@@ -29,7 +28,7 @@ _SPAN_OF_TIMES = 100.0
 _MOST_CELLS = 20_000_000
 
 
-class Regenerative:
+class Regenerative(OneAtATime):
     """For any process whose running clocks have at most two ages; a finite time counts as one."""
 
     name = "regenerative"
@@ -63,10 +62,7 @@ class Regenerative:
         order = question.highest_order
         return np.full(process.points, seconds * (1 if order == 1 else 2 * (order + 2) ** 2))
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._answer(process, question) for question in questions]
-
-    def _answer(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         answer = Answer.empty(question.shape)
         for point in np.arange(process.points)[:, None]:
             one, asked = process.select(point), question.select(point)

@@ -8,8 +8,6 @@ The idle states are eliminated one by one from a matrix of power series in z. Ea
 of rates, so nothing subtracts. All states that never work again become one absorbing state.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
@@ -24,11 +22,11 @@ from sojourn.engine.markov.squaring.moments import blocks, moments, seconds_to_s
 from sojourn.engine.markov.timed import exit_rates
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Graph, Process
-from sojourn.engine.protocol.method import MARKOV_ONLY
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime
 from sojourn.engine.protocol.question import Answer, Question
 
 
-class CompletionBySquaring:
+class CompletionBySquaring(OneAtATime):
     name = "squaring"
     classes = MARKOV_ONLY
 
@@ -46,10 +44,7 @@ class CompletionBySquaring:
         seconds = seconds_to_square(int(roles.working.sum()) + 1, order, jumps) + eliminating
         return np.where(fits, seconds, np.inf)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         values, errors = np.full(question.shape, np.nan), np.full(question.shape, np.nan)
         roles, order = Roles.of(process, question), question.highest_order
         if not surely_infinite(process, question):

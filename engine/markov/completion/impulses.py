@@ -1,7 +1,7 @@
 """Moments of a completion time with impulse rewards."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,14 +23,14 @@ from sojourn.engine.numerics.inversion import invert
 from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
-from sojourn.engine.protocol.method import MARKOV_ONLY, Method, Wrapper, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, Wrapper, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _JUST_SHORT = 1 - 2.0**-46
 
 
 @dataclass(frozen=True)
-class CountedWork(Wrapper):
+class CountedWork(Wrapper, OneAtATime):
     """With impulses alone, the work is done when the chain that counts them passes it."""
 
     inner: Method
@@ -48,10 +48,7 @@ class CountedWork(Wrapper):
             seconds[point] += 2e-3 + 1e-6 * counter.layers * len(process.graph.target)
         return seconds
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         answer, failure = Answer.empty(question.shape), "the work takes too many impulses to count"
         answer.methods[:] = METHOD_CODES[self.name]
         first_rows: dict[tuple[int, int, bytes], int] = {}
@@ -83,7 +80,7 @@ def _counters(process: Process, question: Question) -> Iterator[tuple[int, int, 
         yield row, point, Counter(one, impulse[:, point], short, math.inf)
 
 
-class CompletionByInversion:
+class CompletionByInversion(OneAtATime):
     """E[C(w)^k; C(w) finite] has the transform x(k) / v in w, where -A(v) x(k) = k x(k - 1) in the
     states that take time, and -A(v) x(0) is the rate at which the tilting loses mass."""
 
@@ -98,10 +95,7 @@ class CompletionByInversion:
         solves = len(question.times) * (question.orders + 1).sum()
         return np.full(process.points, solves * (0.01 + USUAL_TERMS * node))
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         unknown = np.full(question.shape, np.nan)
         answer = answered_by(self.name, unknown, unknown)
         answer = with_trivial_moments(process, question, answer)

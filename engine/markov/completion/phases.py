@@ -1,6 +1,6 @@
 """Phase-type work: its phases advance at the reward rate, and C is a passage time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.numerics.wide import Wide
 from sojourn.engine.process.process import EventInfo, Process
 from sojourn.engine.process.structure import digraph, flags
-from sojourn.engine.protocol.method import Method, Wrapper
+from sojourn.engine.protocol.method import Method, OneAtATime, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _MOST_ENTRIES = 20_000_000
@@ -24,7 +24,7 @@ _LARGEST_IMPULSE = 200.0
 
 
 @dataclass(frozen=True)
-class PhaseTypeWork(Wrapper):
+class PhaseTypeWork(Wrapper, OneAtATime):
     inner: Method
     """For passage times."""
 
@@ -38,10 +38,7 @@ class PhaseTypeWork(Wrapper):
             seconds[points] = self.inner.cost(chain, asked)
         return seconds
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         answer = Answer.empty(question.shape)
         for points, chain, asked in _expansions(process, question):
             (found,) = self.inner.solve(chain, [asked])

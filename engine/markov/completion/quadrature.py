@@ -6,7 +6,6 @@ agree. A moment of order k grows as c w^k, so that part is taken out and added b
 heavy tails then cost nothing. Whether a moment is infinite is read from the graph.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +25,7 @@ from sojourn.engine.markov.counting import lattice
 from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import components
-from sojourn.engine.protocol.method import Method, Wrapper, answered_by
+from sojourn.engine.protocol.method import Method, OneAtATime, Wrapper, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _STEPS = 0.5 ** np.arange(3, 9)
@@ -42,7 +41,7 @@ _TOO_FAR = "the moment rests on amounts of work that are too rare to average ove
 
 
 @dataclass(frozen=True)
-class AveragedOverWork(Wrapper):
+class AveragedOverWork(Wrapper, OneAtATime):
     inner: Method
     """For the completion time of fixed work."""
     totals: tuple[Method, ...]
@@ -60,10 +59,7 @@ class AveragedOverWork(Wrapper):
         # One second is added so that the exact methods for phase-type work rank first.
         return 1.0 + _USUAL_NODES / 10 * self.inner.cost(process, fixed)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         values, errors, failure = np.empty(question.shape), np.empty(question.shape), ""
         for point in range(process.points):
             one, asked = process.select(np.array([point])), question.select(np.array([point]))

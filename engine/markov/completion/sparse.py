@@ -9,7 +9,6 @@ checked by its residual: -Q4 is an M-matrix, so y bounds the error wherever -Q4 
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,14 +30,14 @@ from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.numerics.rounding import compounded, gamma
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _NEGLECTS = (1e-30, 1e-90, 1e-250)
 _MOST_STEPS = 1e8
 
 
-class CompletionWithIdleStates:
+class CompletionWithIdleStates(OneAtATime):
     name = "uniformization"
     classes = MARKOV_ONLY
 
@@ -55,10 +54,7 @@ class CompletionWithIdleStates:
         seconds = 0.3 + steps * (order + 1) * per_step
         return np.where((steps < _MOST_STEPS) & (order <= MOST_ORDER), seconds, np.inf)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         values, errors = np.full(question.shape, np.nan), np.full(question.shape, np.nan)
         roles = Roles.of(process, question)
         if roles.working.any() and not surely_infinite(process, question):

@@ -4,7 +4,6 @@ Measured in work, the chain leaves state i at q(i) / r(i) and spends 1 / r(i) of
 So C(w) is the reward that this chain earns by "time" w.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +12,12 @@ from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.completion.work import Roles, completion_objections
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import Method, Wrapper
+from sojourn.engine.protocol.method import Method, OneAtATime, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 
 @dataclass(frozen=True)
-class InWorkTime(Wrapper):
+class InWorkTime(Wrapper, OneAtATime):
     inner: Method
     """For the moments of the reward earned by a time."""
 
@@ -34,10 +33,7 @@ class InWorkTime(Wrapper):
     def cost(self, process: Process, question: Question) -> Floats:
         return self.inner.cost(*_time_changed(process, question))
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         chain, asked = _time_changed(process, question)
         (answer,) = self.inner.solve(chain, [asked])
         # Rounding 1 / r moves the time of every path by at most a relative ROUNDOFF.

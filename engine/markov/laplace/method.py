@@ -1,7 +1,6 @@
 """The method `laplace`: distributions of the reward earned by a time, or in all."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,7 +19,7 @@ from sojourn.engine.markov.timed import exit_rates, fastest_exit
 from sojourn.engine.markov.total import NEVER_FINITE
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import flags, reaching
-from sojourn.engine.protocol.method import MARKOV_ONLY, Method, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.absorption import Ending, absorption
 
@@ -38,7 +37,7 @@ def term_limits(chain: RewardChain, seconds_per_node: float) -> tuple[float, int
 
 
 @dataclass(frozen=True)
-class Laplace:
+class Laplace(OneAtATime):
     for_atoms: tuple[Method, ...]
     """Methods for state probabilities, at a time and in the long run."""
     name: str = "laplace"
@@ -67,10 +66,7 @@ class Laplace:
         # Nearby levels share their nodes.
         return (0.01 * levels + np.sqrt(levels) * USUAL_TERMS * node).sum(axis=0)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         solver = self._total if question.quantity is Quantity.TOTAL else self._accumulated
         values, errors = np.empty(question.shape), np.empty(question.shape)
         with np.errstate(all="ignore"):

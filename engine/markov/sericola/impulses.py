@@ -4,8 +4,6 @@ P[Y(t) <= x] is the sum over c of P[I(t) = c, the rates earn at most x - c]. The
 on the chain that counts its impulses gives all the terms from one table, atoms and kinks included.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
@@ -23,12 +21,12 @@ from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.poisson import poisson_reach
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.transforms.immediate import tangible
 
 
-class SericolaWithImpulses:
+class SericolaWithImpulses(OneAtATime):
     name = "sericola"
     classes = MARKOV_ONLY
 
@@ -51,8 +49,8 @@ class SericolaWithImpulses:
         fits = (seconds <= LONGEST_SECONDS) & (layers * graph.states * intervals * steps < 7e7)
         return np.where(fits, seconds, np.inf)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [counted_answer(process, question, self._one_point) for question in questions]
+    def solve_one(self, process: Process, question: Question) -> Answer:
+        return counted_answer(process, question, self._one_point)
 
     def _one_point(self, counted: Counted, question: Question) -> tuple[Answer, Floats]:
         timed = tangible(counted.process, counted.asking(question))

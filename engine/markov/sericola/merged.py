@@ -4,7 +4,6 @@ Rounding every reward down, and then up, to a coarser grid brackets the reward o
 (de Souza e Silva and Gail, section 4.4), and so brackets the distribution.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.markov.sericola.method import Sericola
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _EXACT = Sericola()
@@ -20,7 +19,7 @@ _SECONDS = 20.0
 _FEWEST = 8
 
 
-class MergedRewards:
+class MergedRewards(OneAtATime):
     name = "sericola"
     classes = MARKOV_ONLY
 
@@ -36,10 +35,7 @@ class MergedRewards:
                 seconds[point] = sum(_EXACT.cost(one, bound) for bound in bounds)
         return seconds
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         values, errors = np.empty(question.shape), np.empty(question.shape)
         for point in np.arange(process.points)[:, None]:
             one = process.select(point)

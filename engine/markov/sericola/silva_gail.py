@@ -10,8 +10,6 @@ on its error, which follows the same recursion in absolute values. Below the top
 explodes, and the answer is then inexact.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
@@ -30,7 +28,7 @@ from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF, add, divide, multiply, two_sum
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.transforms.immediate import tangible
 
@@ -38,7 +36,7 @@ _MOST_ENTRIES = 2e7
 _UNDERFLOW = 1e-290
 
 
-class SilvaGail:
+class SilvaGail(OneAtATime):
     name = "silva_gail"
     classes = MARKOV_ONLY
 
@@ -59,10 +57,7 @@ class SilvaGail:
         )
         return np.where(fits, seconds, np.inf)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         timed = tangible(process, question)
         steps, (times, levels) = Steps.of(timed.process), flat_cells(question)
         reward = np.broadcast_to(timed.question.reward, steps.leaving.shape)

@@ -4,7 +4,6 @@ E[exp(z Y(t))] comes from the generator A(z), with q(i, j) E[exp(z c(i, j))] off
 z r(i) added on it. Its powers of z are the blocks of the usual triangular matrix of the moments.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,14 +20,14 @@ from sojourn.engine.markov.squaring.moments import (
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.immediate import Tangible, tangible
 
 MOMENTS = (Statistic.MEAN, Statistic.VARIANCE, Statistic.MOMENT)
 
 
-class Squaring:
+class Squaring(OneAtATime):
     name = "squaring"
     classes = MARKOV_ONLY
 
@@ -44,10 +43,7 @@ class Squaring:
         states = int((~process.graph.vanishing).sum())
         return seconds_to_square(states, order, fastest_exit(process) * question.times)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         instant = question.quantity is Quantity.INSTANT
         if instant:
             question = replace(question, impulse=None)

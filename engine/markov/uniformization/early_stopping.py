@@ -4,7 +4,6 @@ Whether a chain settles early cannot be foreseen, so uniformization's cost is th
 Yet it often settles within a few thousand, with a proof, in far less time than its rivals take.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from sojourn.engine.base.arrays import Floats
 from sojourn.engine.markov.uniformization.method import Uniformization
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.auto import least_cost, rank
-from sojourn.engine.protocol.method import MARKOV_ONLY, Method, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, answered_by
 from sojourn.engine.protocol.question import Answer, Question
 
 _FEW_STATES = 64
@@ -22,7 +21,7 @@ _SHARE_OF_RIVAL = 0.25
 
 
 @dataclass(frozen=True)
-class EarlyStoppingTrial:
+class EarlyStoppingTrial(OneAtATime):
     """Ranks just ahead of the best of `rivals`, and gives up after a share of that one's time."""
 
     rivals: tuple[Method, ...]
@@ -41,10 +40,7 @@ class EarlyStoppingTrial:
         )
         return np.where(worthwhile, 0.99 * rival, np.inf)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        return [self._solve(process, question) for question in questions]
-
-    def _solve(self, process: Process, question: Question) -> Answer:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         parts = []
         for point, seconds in enumerate(least_cost(self.rivals, process, question)):
             alone = np.array([point])
