@@ -6,6 +6,7 @@ in between components. The error is that of `factors`.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from sojourn.engine.numerics.wide import Wide
 from sojourn.engine.numerics.wide_kernels import (
     STEP_ERROR,
     add_product,
+    divide_row,
     normalise,
-    set_quotient,
     set_to,
 )
 from sojourn.engine.process.process import Graph
@@ -40,6 +41,13 @@ class EliminationPlan:
     crossing_row: Ints
     crossing_kind: Ints
     """The transitions between components, in compressed rows."""
+
+    def factor(self, weight: Floats, out: Floats | None = None) -> tuple[Any, ...]:
+        """The leading arguments of `forward` and `_backward`, from a table of weights."""
+        pattern = self.pattern
+        factors = (pattern.start, pattern.pivot, pattern.column, pattern.factor(weight, out))
+        crossings = (self.crossing_start, self.crossing_row, self.crossing_kind, weight)
+        return (self.component_start, self.closed, *factors, *crossings)
 
 
 def plan_elimination(graph: Graph, budget: Budget) -> EliminationPlan | None:
@@ -84,21 +92,9 @@ class Elimination:
     """A chain factored at a batch of points."""
 
     def __init__(self, plan: EliminationPlan, weight: Wide) -> None:
-        pattern = plan.pattern
         self._plan = plan
-        self._error = pattern.error(weight.error) + len(plan.crossing_row) * STEP_ERROR
-        self._operands = (
-            plan.component_start,
-            plan.closed,
-            pattern.start,
-            pattern.pivot,
-            pattern.column,
-            pattern.factor(weight),
-            plan.crossing_start,
-            plan.crossing_row,
-            plan.crossing_kind,
-            weight.table,
-        )
+        self._error = plan.pattern.error(weight.error) + len(plan.crossing_row) * STEP_ERROR
+        self._operands = plan.factor(weight.table)
 
     def occupation(self, inflow: Wide) -> Wide:
         """The time that the mass `inflow` spends in each transient state.
@@ -106,7 +102,7 @@ class Elimination:
         An absorbing state holds the mass that arrives in it. A larger closed class holds a
         multiple of its stationary distribution, with the arriving mass at its last row.
         """
-        return self._solve(_forward, inflow)
+        return self._solve(forward, inflow)
 
     def settle(self, inflow: Wide) -> tuple[Wide, Wide]:
         """The `occupation`, and the mass that arrives in each closed class."""
@@ -126,7 +122,7 @@ class Elimination:
 
 
 @kernel
-def _forward(
+def forward(
     component_start: Ints,
     closed: Bools,
     start: Ints,
@@ -139,6 +135,7 @@ def _forward(
     weight: Floats,
     mass: Floats,
 ) -> None:
+    """Turn the inflow by row into the occupation, in place."""
     for component in range(len(closed)):
         first, end = component_start[component], component_start[component + 1]
         for row in range(first, end - 1):
@@ -149,7 +146,7 @@ def _forward(
             if closed[component]:
                 set_to(mass, row, 0.0)
         for row in range(end - 1, first - 1, -1):
-            set_quotient(mass, row, mass, row, entries, pivot[row])
+            divide_row(mass, row, entries, pivot[row])
             for entry in range(start[row], pivot[row]):
                 add_product(mass, column[entry], mass, row, entries, entry)
             for edge in range(crossing_start[row], crossing_start[row + 1]):
@@ -177,7 +174,7 @@ def _backward(
                 add_product(value, row, value, crossing_row[edge], weight, crossing_kind[edge])
             for entry in range(start[row], pivot[row]):
                 add_product(value, row, value, column[entry], entries, entry)
-            set_quotient(value, row, value, row, entries, pivot[row])
+            divide_row(value, row, entries, pivot[row])
         for row in range(end - 2, first - 1, -1):
             for entry in range(pivot[row] + 1, start[row + 1]):
                 if column[entry] < end:

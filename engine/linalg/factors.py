@@ -19,13 +19,12 @@ import numpy as np
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.deadline import checkpoint
-from sojourn.engine.numerics.wide import Wide
 from sojourn.engine.numerics.wide_kernels import (
     STEP_ERROR,
     add_product,
     add_row,
+    divide_row,
     normalise,
-    set_quotient,
     set_to,
 )
 from sojourn.engine.process.structure import group_by
@@ -68,9 +67,9 @@ class Pattern:
         roundings = 4 * (self.operations + len(self.column)) + len(self.given_column)
         return 2 * (self.rows * weight_error + roundings * step_error)
 
-    def factor(self, weight: Wide) -> Floats:
-        """A table of the entries, from weights by kind."""
-        entries = np.empty((len(self.column), 3, weight.points))
+    def factor(self, weight: Floats, out: Floats | None = None) -> Floats:
+        """A table of the entries, from one of normalised weights by kind: both wide, or plain."""
+        entries = np.empty((len(self.column), *weight.shape[1:])) if out is None else out
         slot = np.empty(self.columns, np.int64)
         row = 0
         while row < self.rows:
@@ -82,7 +81,7 @@ class Pattern:
                 self.given_start,
                 self.given_column,
                 self.given_kind,
-                weight.table,
+                weight,
                 entries,
                 slot,
                 row,
@@ -195,7 +194,7 @@ def _factor(
 ) -> int:
     """Eliminate some more rows, and return the next."""
     work = 0
-    while row < len(pivot) and work * entries.shape[2] < _SLICE:
+    while row < len(pivot) and work * entries.shape[-1] < _SLICE:
         own, end = pivot[row], start[row + 1]
         for entry in range(start[row], end):
             slot[column[entry]] = entry
@@ -214,7 +213,7 @@ def _factor(
         for entry in range(own + 1, end):
             add_row(entries, own, entries, entry)
         for entry in range(own + 1, end):
-            set_quotient(entries, entry, entries, entry, entries, own)
+            divide_row(entries, entry, entries, own)
         work += end - start[row]
         row += 1
     return row

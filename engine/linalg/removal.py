@@ -1,6 +1,7 @@
 """Removing states from a chain exactly, without subtraction (Grassmann, Taksar and Heyman).
 
 The weights may be probabilities, arrays of transforms, or power series that carry moments.
+They are Python objects, and a series needs the self-loops that the compiled `factors` drops.
 """
 
 import heapq

@@ -106,8 +106,8 @@ class Wide:
 
     def __truediv__(self, other: "Wide") -> "Wide":
         """`other` is positive."""
-        table = np.empty_like(self.table)
-        kernels.quotients(table, self.table, other.table)
+        table = self.table.copy()
+        kernels.divide_rows(table, other.table)
         quotient = Wide(table, self.error + other.error + STEP_ERROR)
         slack = self.slack and self.slack / other.centre
         if other.slack:

@@ -3,6 +3,11 @@
 A table is [row, 3, point]: the number is (HIGH + LOW) * 2**EXPONENT. Points are the vector lanes.
 Operands are normalised, with HIGH in [1, 2) or 0, so nothing overflows or underflows; a sum
 grows by at most 4 with each term, and is normalised before it becomes an operand.
+
+The operations on rows also take a table [row, point] of plain doubles; Numba keeps only the branch
+for the table's rank, so one kernel serves both. A plain operand is 0 or within 1e-150 to 1e150, so
+that no product overflows or underflows. Normalising turns any other into NaN, which then reaches
+every result that depends on it.
 """
 
 import numpy as np
@@ -14,7 +19,7 @@ from sojourn.engine.numerics.double_double import PAIR_ROUNDOFF, divide, fma, re
 HIGH, LOW, EXPONENT = 0, 1, 2
 
 STEP_ERROR = 2 * PAIR_ROUNDOFF
-"""Bounds the relative error of one `add_product` or `set_quotient` of non-negative numbers.
+"""Bounds the relative error of one `add_product` or `divide_row` of non-negative numbers.
 
 The product loses at most 7 u^2 and the sum another 7 u^2, where u = 2^-53.
 """
@@ -46,18 +51,29 @@ def _store(table: Floats, row: int, lane: int, high: float, low: float, exponent
 
 
 @inlined
+def _in_range(number: float, is_zero: bool) -> float:
+    return number if is_zero | ((number > 1e-150) & (number < 1e150)) else np.nan
+
+
+@inlined
 def set_to(table: Floats, row: int, zero_or_one: float) -> None:
-    for lane in range(table.shape[2]):
-        table[row, HIGH, lane] = zero_or_one
-        table[row, LOW, lane] = 0.0
-        table[row, EXPONENT, lane] = 0.0 if zero_or_one else _EXPONENT_OF_ZERO
+    for lane in range(table.shape[-1]):
+        if table.ndim == 2:
+            table[row, lane] = zero_or_one
+        else:
+            table[row, HIGH, lane] = zero_or_one
+            table[row, LOW, lane] = 0.0
+            table[row, EXPONENT, lane] = 0.0 if zero_or_one else _EXPONENT_OF_ZERO
 
 
 @inlined
 def normalise(table: Floats, row: int) -> None:
-    for lane in range(table.shape[2]):
-        high, low = table[row, HIGH, lane], table[row, LOW, lane]
-        _store(table, row, lane, high, low, table[row, EXPONENT, lane])
+    for lane in range(table.shape[-1]):
+        if table.ndim == 2:
+            table[row, lane] = _in_range(table[row, lane], table[row, lane] == 0)
+        else:
+            high, low = table[row, HIGH, lane], table[row, LOW, lane]
+            _store(table, row, lane, high, low, table[row, EXPONENT, lane])
 
 
 @inlined
@@ -76,14 +92,21 @@ def _add(table: Floats, row: int, lane: int, high: float, low: float, exponent: 
 @inlined
 def add_row(table: Floats, row: int, terms: Floats, i: int) -> None:
     """table[row] += terms[i]"""
-    for lane in range(table.shape[2]):
-        _add(table, row, lane, terms[i, HIGH, lane], terms[i, LOW, lane], terms[i, EXPONENT, lane])
+    for lane in range(table.shape[-1]):
+        if table.ndim == 2:
+            table[row, lane] += terms[i, lane]
+        else:
+            high, low = terms[i, HIGH, lane], terms[i, LOW, lane]
+            _add(table, row, lane, high, low, terms[i, EXPONENT, lane])
 
 
 @inlined
 def _add_product(
     table: Floats, row: int, left: Floats, i: int, right: Floats, j: int, lane: int
 ) -> None:
+    if table.ndim == 2:
+        table[row, lane] += left[i, lane] * right[j, lane]
+        return
     a, b = left[i, HIGH, lane], right[j, HIGH, lane]
     high = a * b
     cross: float = fma(left[i, LOW, lane], b, a * right[j, LOW, lane])  # type: ignore[call-arg]
@@ -94,21 +117,24 @@ def _add_product(
 @inlined
 def add_product(table: Floats, row: int, left: Floats, i: int, right: Floats, j: int) -> None:
     """table[row] += left[i] * right[j]"""
-    if table.shape[2] == 1:  # Setting up the vector loop would cost more than its one pass.
+    if table.shape[-1] == 1:  # Setting up the vector loop would cost more than its one pass.
         _add_product(table, row, left, i, right, j, 0)
     else:
-        for lane in range(table.shape[2]):
+        for lane in range(table.shape[-1]):
             _add_product(table, row, left, i, right, j, lane)
 
 
 @inlined
-def set_quotient(table: Floats, row: int, above: Floats, i: int, below: Floats, j: int) -> None:
-    """table[row] = above[i] / below[j], normalised whether or not the operands are."""
-    for lane in range(table.shape[2]):
-        high, low = divide(
-            above[i, HIGH, lane], above[i, LOW, lane], below[j, HIGH, lane], below[j, LOW, lane]
-        )
-        _store(table, row, lane, high, low, above[i, EXPONENT, lane] - below[j, EXPONENT, lane])
+def divide_row(table: Floats, row: int, below: Floats, j: int) -> None:
+    """table[row] /= below[j], normalised whether or not the operands are."""
+    for lane in range(table.shape[-1]):
+        if table.ndim == 2:
+            table[row, lane] = _in_range(table[row, lane] / below[j, lane], table[row, lane] == 0)
+        else:
+            high, low = table[row, HIGH, lane], table[row, LOW, lane]
+            high, low = divide(high, low, below[j, HIGH, lane], below[j, LOW, lane])
+            exponent = table[row, EXPONENT, lane] - below[j, EXPONENT, lane]
+            _store(table, row, lane, high, low, exponent)
 
 
 @kernel
@@ -148,6 +174,6 @@ def sum_products(table: Floats, rows: Ints, left: Floats, i: Ints, right: Floats
 
 
 @kernel
-def quotients(table: Floats, above: Floats, below: Floats) -> None:
+def divide_rows(table: Floats, below: Floats) -> None:
     for row in range(table.shape[0]):
-        set_quotient(table, row, above, row, below, row)
+        divide_row(table, row, below, row)

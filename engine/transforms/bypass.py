@@ -32,7 +32,8 @@ class Routes:
 
     def probabilities(self, weight: Wide) -> Wide:
         """[route] the chance of leaving at the exit, from the entry."""
-        found = Wide(self.pattern.factor(weight)[self.slot[1:]], self.pattern.error(weight.error))
+        entries = self.pattern.factor(weight.table)
+        found = Wide(entries[self.slot[1:]], self.pattern.error(weight.error))
         return Wide.stack([Wide.of(np.ones((1, weight.points))), found])
 
 

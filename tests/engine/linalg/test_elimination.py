@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from sojourn.engine.linalg.elimination import Elimination, plan_elimination
 from sojourn.engine.linalg.factors import Budget
+from sojourn.engine.linalg.plain_elimination import plain_sums
 from sojourn.engine.numerics.wide import Wide
 from sojourn.engine.process.structure import digraph
+from tests.engine.building import explored
 
 AMPLE = Budget(1e9, 1e8)
 
@@ -50,3 +54,23 @@ def test_both_directions_against_a_dense_inverse(degree):
     inverse = np.linalg.inv(matrix)
     assert solver.occupation(right).part()[:, 0] == pytest.approx(given @ inverse, rel=1e-12)
     assert solver.expectation(right).part()[:, 0] == pytest.approx(inverse @ given, rel=1e-12)
+
+
+@pytest.mark.parametrize("extreme", [1e-200, 1e-100, 1e100, 1e200])
+def test_plain_doubles_give_nan_only_where_their_range_falls_short(extreme):
+    """In a queue of capacity 4, the chance of being full is rho^4 / sum(rho^k)."""
+    model = {
+        "parameters": {"rho": 1.0},
+        "state": {"n": {"max": 4, "initial": 0}},
+        "events": {
+            "come": {"when": "n < 4", "rate": "rho", "then": {"n": "n + 1"}},
+            "go": {"when": "n > 0", "rate": 1, "then": {"n": "n - 1"}},
+        },
+    }
+    process, question = explored(model, {"of": "steady_reward", "reward": "n == 4"}, rho=0.5)
+    weight = np.hstack([process.weight, np.where(process.weight == 0.5, extreme, 1.0)])
+    both = replace(process.select(np.zeros(2, int)), weight=weight)
+    plan, states = plan_elimination(process.graph, AMPLE), np.arange(5)
+    sums, _, whole = plain_sums(plan, both, states, question.reward, 0 * states, 1)
+    assert sums[0, 0] / whole[0] == pytest.approx(1 / 31, rel=1e-15)
+    assert np.isnan(sums[0, 1] / whole[1])
