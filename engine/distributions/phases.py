@@ -6,6 +6,9 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.distributions.base import PhaseType
+from sojourn.engine.numerics.matrix_exponential import Exponential
+
+_CELLS_AT_ONCE = 1 << 18
 
 
 def in_series(rates: Sequence[float]) -> PhaseType:
@@ -43,34 +46,12 @@ def one_after_another(first: PhaseType, second: PhaseType) -> PhaseType:
 
 
 def occupancy(form: PhaseType, x: Floats) -> Floats:
-    """[*x.shape, phase + 1] probabilities at time x >= 0; the last entry is "finished".
-
-    x is split into binary digits of a short step, whose matrices come from repeated squaring.
-    Every term is non-negative, and each square has its diagonal reset to the exact exponential,
-    so equal, close and widely different rates all keep their relative accuracy.
-    """
-    size = len(form.exit) + 1
-    jumps = np.zeros((size, size))
-    jumps[:-1, :-1], jumps[:-1, -1] = form.between, form.exit
-    leaving = jumps.sum(axis=1)
-    fastest = leaving.max()
-    jumps[np.diag_indices(size)] = fastest - leaving
-
-    def advance(rows: Floats, times: Floats) -> Floats:
-        total, term = rows.copy(), rows
-        for k in range(1, size + 18):
-            term = np.einsum("ij,jk->ik", term, jumps) * (times / k)
-            total += term
-        return total * np.exp(-fastest * times)
-
-    step = 2.0 ** np.floor(-np.log2(fastest))
-    all_finished = (800 + 4 * size) / leaving[:-1].min()
-    digits, rest = np.divmod(np.clip(np.ravel(x), 0.0, all_finished), step)
-    rows = advance(np.tile(np.append(form.initial, form.at_zero), (len(rest), 1)), rest[:, None])
-    power = advance(np.eye(size), np.full((size, 1), step))
-    while digits.any():
-        power[np.diag_indices(size)] = np.exp(-leaving * step)
-        digits, odd = np.divmod(digits, 2.0)
-        rows[odd > 0] = np.einsum("ij,jk->ik", rows[odd > 0], power)
-        power, step = power @ power, 2 * step
+    """[*x.shape, phase + 1] probabilities at time x >= 0; the last entry is "finished"."""
+    size, starts = len(form.exit) + 1, np.flatnonzero(form.initial)
+    all_finished = (800 + 4 * size) / (form.between.sum(axis=1) + form.exit).min()
+    exponential = Exponential(form.between, form.exit)
+    times = np.clip(np.ravel(x), 0.0, all_finished)
+    parts = np.array_split(times, 1 + len(times) * size**2 // _CELLS_AT_ONCE)
+    rows = np.vstack([form.initial[starts] @ exponential.with_exit(t, starts) for t in parts])
+    rows[:, -1] += form.at_zero
     return rows.reshape(*np.shape(x), size)

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
-from sojourn.engine.clocks.regenerative.exponential import Exponential
 from sojourn.engine.clocks.regenerative.moves import BY_RATE, Moves
 from sojourn.engine.clocks.regenerative.unfolding import Clock, Kept, Unfolding
+from sojourn.engine.numerics.matrix_exponential import Exponential
 from sojourn.engine.process.structure import components, digraph, flags, group_by
 
 Group = tuple[Clock, ...]
