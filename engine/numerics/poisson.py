@@ -5,6 +5,8 @@ sum, as in Fox and Glynn (1988), so none underflows. Away from the mode the rati
 geometric series bounds what is cut off.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
@@ -66,3 +68,32 @@ def poisson_weights(mean: float, neglect: float) -> tuple[int, Floats, float]:
     # and again in the sum, which adds one rounding a term.
     reach = max(last - mode, mode - first)
     return first, weights, 1.01 * ROUNDOFF * (8 * reach + len(weights) + 1)
+
+
+def mixed_poisson(means: Floats, shares: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """For k = 0, 1, ...: P[N = k] and P[N > k], mixed over `means` by each row of `shares`.
+
+    Each mean's probabilities below `LEAST_NEGLECT` are left out.
+    """
+    done, end = 0, 64
+    while True:
+        masses = _mix(means, shares, end)
+        beyond = np.cumsum(masses[:0:-1], axis=0)[::-1]
+        yield from zip(masses[done:end], beyond[done:], strict=True)
+        done, end = end, 4 * end
+
+
+@kernel
+def _mix(means: Floats, shares: Floats, end: int) -> Floats:
+    """[count, row], with the counts from `end` on taken together."""
+    masses = np.zeros((end + 1, len(shares)))
+    for i, mean in enumerate(means):
+        # P[N <= mean - d sqrt(mean)] <= exp(-d^2 / 2), which is below LEAST_NEGLECT at d = 37.
+        if mean > end + 37 * np.sqrt(min(mean, 1e300)):
+            first, weights = end, np.ones(1)
+        else:
+            first, weights, _ = poisson_weights(mean, LEAST_NEGLECT)
+        for k, weight in enumerate(weights):
+            for row in range(len(shares)):
+                masses[min(first + k, end), row] += shares[row, i] * weight
+    return masses

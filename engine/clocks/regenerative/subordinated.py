@@ -14,6 +14,7 @@ from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.resolution import Resolution
 from sojourn.engine.clocks.regenerative.stages import Stage
+from sojourn.engine.numerics.poisson import mixed_poisson
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -29,10 +30,10 @@ def mixtures(
 ) -> list["csr_array"]:
     """For each row of `weights`, the [entry, member] sum of weight * exp(Q time)."""
     members, entries = len(stage.members), len(stage.entries)
-    # The pace differs between resolutions so that their rounding does too.
-    pace = stage.outflow.max() * (1 + 1 / resolution.nodes)
+    # The uniformization rate differs between resolutions so that their rounding does too.
+    rate = stage.outflow.max() * (1 + 1 / resolution.nodes)
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-    means = pace * times[(shares > 10.0 ** (-2 * resolution.digits)).any(axis=0)]
+    means = rate * times[(shares > 10.0 ** (-2 * resolution.digits)).any(axis=0)]
     steps = 30 + 1.2 * means.max(initial=0.0)
     sparse = steps * (3e-4 + 5e-8 * entries * min(members, steps))
     dense = 1e-10 * (len(times) + 200) * members**2 * (members + 100)
@@ -43,7 +44,7 @@ def mixtures(
             f"one clock runs over {members:,} states and up to {steps:.1e} rate events"
         )
     if sparse < dense:
-        return _uniformized(stage, pace, times, weights, 10.0 ** (-2 * resolution.digits))
+        return _uniformized(stage, rate, rate * times, weights, 10.0 ** (-2 * resolution.digits))
     return _summed(stage, times, weights)
 
 
@@ -60,29 +61,26 @@ def _summed(stage: Stage, times: Floats, weights: Floats) -> list["csr_array"]:
 
 
 def _uniformized(
-    stage: Stage, pace: float, times: Floats, weights: Floats, negligible: float
+    stage: Stage, rate: float, means: Floats, weights: Floats, negligible: float
 ) -> list["csr_array"]:
     from scipy.sparse import csr_array, diags_array, eye_array
-    from scipy.special import gammainc, xlogy
 
-    size, means = len(stage.members), pace * times
-    step = csr_array((stage.inner[2] / pace, stage.inner[:2]), shape=(size, size))
-    step = step + diags_array(1 - stage.outflow / pace)
+    size = len(stage.members)
+    step = csr_array((stage.inner[2] / rate, stage.inner[:2]), shape=(size, size))
+    step = step + diags_array(1 - stage.outflow / rate)
     power = eye_array(size, format="csr")[stage.entries]
     totals = [0 * power for _ in weights]
-    reached, enough, count = np.zeros(size, np.bool_), np.zeros(len(weights)), 0
-    while True:
+    reached, enough = np.zeros(size, np.bool_), np.zeros(len(weights))
+    for count, (mixed, left) in enumerate(mixed_poisson(means, weights), 1):
         checkpoint()
-        mixed = weights @ np.exp(xlogy(count, means) - means - math.lgamma(count + 1))
         totals = [t + share * power if share else t for t, share in zip(totals, mixed, strict=True)]
-        count += 1
-        left = weights @ gammainc(count, means)
         # A state that takes many steps to reach needs as many more to get its own digits.
         if not reached[power.indices].all():
             reached[power.indices] = True
             enough = negligible * (left + mixed)
         if (left <= np.maximum(enough, 1e-300)).all():
-            return totals
+            break
         power = power @ step
         if power.nnz > _MOST_ENTRIES or count * (3e-4 + 5e-8 * power.nnz) > 3 * _MOST_SECONDS:
             raise UnsolvedError(f"one clock runs over too many states ({size:,})")
+    return totals
