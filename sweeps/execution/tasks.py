@@ -73,7 +73,7 @@ class Describe:
             with time_limit(self.limit):
                 return problem.describe(self.point)
         except InputError as fault:
-            return fault
+            return fault.in_file("")  # a copy, without the frames that hold the state space
         except TimeLimitError:
             return InputError("limits.seconds", "exploring the point takes longer than this")
         except UnsolvedError as fault:
