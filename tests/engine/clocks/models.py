@@ -18,6 +18,7 @@ def assert_covers(found, truth, slack=0.0):
     truth = np.array(truth, float)
     with np.errstate(invalid="ignore"):
         near = np.abs(values - truth) <= errors + slack + 2e-16 * np.abs(truth)
+    assert np.isfinite(errors).all() and np.isfinite(slack).all(), (errors, slack)
     assert ((values == truth) | (near & np.isfinite(truth))).all(), (values, errors, truth)
 
 

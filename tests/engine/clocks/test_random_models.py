@@ -56,7 +56,7 @@ def test_erlang_clocks_agree_with_their_phases_on_every_measure():
     "seeds", [range(8, 20), pytest.param(range(20, 90), marks=pytest.mark.slow)]
 )
 def test_fixed_delays_tie_as_they_do_tick_by_tick(seeds):
-    compared = 0
+    compared = compared_in_time = 0
     for seed in seeds:
         model = random_model(seed, lattice_law, rates=False)
         if found := by_ages(model, SHARES):
@@ -66,7 +66,8 @@ def test_fixed_delays_tie_as_they_do_tick_by_tick(seeds):
             compared += 1
         if found := by_ages(model, {**SHARES, "time": [0, 0.3, 0.65, 1.2]}):
             assert_covers(found, np.array(distributions(model, 12))[[0, 3, 6, 12]], 1e-15)
-    assert compared >= len(seeds) / 4
+            compared_in_time += 1
+    assert min(compared, compared_in_time) >= len(seeds) / 4
 
 
 @pytest.mark.slow

@@ -22,7 +22,8 @@ DOWN = {"of": "steady_reward", "reward": "not up"}
 
 
 def covers(solution, truth):
-    return abs(solution.value - truth) <= solution.error + 4e-16 * abs(truth)
+    accurate = solution.error <= 1e-6 * abs(truth) + 1e-12
+    return accurate and abs(solution.value - truth) <= solution.error + 4e-16 * abs(truth)
 
 
 def changed(**events):

@@ -92,6 +92,7 @@ def exact_distribution(process, question):
 def assert_exact(answer, process, question, accurate=True):
     truth = exact_distribution(process, question)[..., None]
     assert (np.abs(answer.values - truth) <= answer.errors + 2.0**-53 * truth + DOUBT).all()
+    assert np.isfinite(answer.errors).all()
     assert not accurate or question.accuracy.met(answer.values, answer.errors).all()
 
 

@@ -108,6 +108,7 @@ def exact(process, question, point=0):
 def assert_covers(answer, truth, point=0):
     """The truth was rounded to a double, and is itself known only to 1e-70 or better."""
     values, errors = answer.values[..., point], answer.errors[..., point]
+    assert np.isfinite(errors).all()
     assert (np.abs(values - truth) <= errors + 2.0**-53 * np.abs(truth) + 1e-70).all()
 
 

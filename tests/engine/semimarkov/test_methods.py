@@ -14,6 +14,8 @@ from tests.engine.semimarkov.known_answers import FAMILIES, alternating
 from tests.engine.semimarkov.random_models import random_questions
 
 SEEDS = [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
+# The only reasons for which a method may leave out a value of a random model.
+EXCUSES = {"laplace": "may ripple the cdf", "simulation": "the tail is too heavy"}
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -22,8 +24,9 @@ def test_errors_cover_known_answers(family, seed):
     case = family(np.random.default_rng(seed))
     for method in case.methods:
         values, errors, covered = case.solve(method)
-        if method == "laplace":  # it may decline, or report that it rings
+        if method == "laplace":  # at some levels it may decline, or report that it rings
             assert np.all(covered | np.isnan(values))
+            assert Accuracy().met(values, errors).mean() > 0.5
         else:
             assert covered.all()
             assert Accuracy().met(values, errors).all()
@@ -36,8 +39,10 @@ def answers(model, measure, other):
     assert names
     for name in (*names, other):
         outcome = swept(model, measure | {"method": name}, {"limits": {"paths": 20_000}})
-        may_decline = name in ("laplace", "simulation")
-        assert may_decline or not np.isnan(outcome.values).any(), outcome.messages
+        # No value, or no finite error, would agree with anything.
+        answered = ~np.isnan(outcome.values) & np.isfinite(outcome.errors)
+        excused = name in EXCUSES and any(EXCUSES[name] in said for said in outcome.messages)
+        assert answered.all() or excused, (name, measure, outcome)
         # A 99% interval misses once in a hundred; twice its width practically never does.
         yield name, outcome.values, outcome.errors * (2 if name == "simulation" else 1)
 

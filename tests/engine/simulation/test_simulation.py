@@ -18,7 +18,8 @@ SIMULATED = {"method": "simulation", "accuracy": {"rtol": 0.02, "atol": 0.002}}
 
 def agrees(found, truth):
     """Within one and a half 99% intervals, which all but one seed in 9,000 would be."""
-    return np.isclose(found.value, truth, rtol=0, atol=1.5 * found.error).all()
+    close = np.isclose(found.value, truth, rtol=0, atol=1.5 * found.error)
+    return np.all(close & np.isfinite(found.error))
 
 
 def once(delay):
