@@ -38,6 +38,11 @@ class Distribution(ABC):
     `str` gives the law as a model would spell it.
     """
 
+    def __str__(self) -> str:
+        """By default a class is named after its family, and its fields are the arguments."""
+        arguments = (getattr(self, name) for name in getattr(self, "__match_args__", ()))
+        return spelled(type(self).__name__.lower(), *arguments)
+
     @abstractmethod
     def moment(self, order: int) -> float:
         """E[X^order], which may be infinite."""
@@ -97,6 +102,19 @@ class Distribution(ABC):
         """(value, probability) of each atom, ascending."""
         return ()
 
+    @cached_property
+    def atom_table(self) -> Floats:
+        """[2, atom] the values and the probabilities of `atoms`."""
+        return np.array(self.atoms()).reshape(-1, 2).T
+
+    def atomic_cdf(self, x: Floats) -> Floats:
+        values, masses = self.atom_table
+        return np.append(0.0, np.cumsum(masses))[np.searchsorted(values, x, side="right")]
+
+    def atomic_tail(self, x: Floats) -> Floats:
+        values, masses = self.atom_table
+        return np.append(np.cumsum(masses[::-1])[::-1], 0.0)[np.searchsorted(values, x, "right")]
+
     def continuous_mass(self) -> float:
         """The probability outside the atoms; exactly 0 when there is no density."""
         return 1.0
@@ -104,11 +122,8 @@ class Distribution(ABC):
     def continuous_mass_between(self, lows: Floats, highs: Floats) -> Floats:
         below = self.cdf(highs)
         mass = np.where(below < 0.5, below - self.cdf(lows), self.tail(lows) - self.tail(highs))
-        if atoms := self.atoms():
-            values, masses = np.array(atoms).T
-            steps = np.append(0.0, np.cumsum(masses))
-            first, last = (np.searchsorted(values, ends, side="right") for ends in (lows, highs))
-            mass -= steps[last] - steps[first]
+        if self.atom_table.size:
+            mass -= self.atomic_cdf(highs) - self.atomic_cdf(lows)
         return np.maximum(mass, 0.0)
 
     def breakpoints(self) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.engine.base.arrays import Complexes, Floats
-from sojourn.engine.distributions.base import MAX_PHASES, Distribution, PhaseType, spelled
+from sojourn.engine.distributions.base import MAX_PHASES, Distribution, PhaseType
 from sojourn.engine.distributions.phases import in_series
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -22,9 +22,6 @@ def _inside(x: Floats, density: Floats) -> Floats:
 @dataclass(frozen=True)
 class Exponential(Distribution):
     rate: float
-
-    def __str__(self) -> str:
-        return spelled("exponential", self.rate)
 
     def moment(self, order: int) -> float:
         return math.prod((k / self.rate for k in range(1, order + 1)), start=1.0)
@@ -67,9 +64,6 @@ class Gamma(Distribution):
 
     shape: float
     rate: float
-
-    def __str__(self) -> str:
-        return spelled("gamma", self.shape, self.rate)
 
     def moment(self, order: int) -> float:
         return math.prod(((self.shape + k) / self.rate for k in range(order)), start=1.0)
@@ -129,9 +123,6 @@ class Uniform(Distribution):
     low: float
     high: float
 
-    def __str__(self) -> str:
-        return spelled("uniform", self.low, self.high)
-
     @_quiet
     def moment(self, order: int) -> float:
         powers = np.arange(order + 1.0)
@@ -172,9 +163,6 @@ class Uniform(Distribution):
 class Weibull(Distribution):
     shape: float
     scale: float
-
-    def __str__(self) -> str:
-        return spelled("weibull", self.shape, self.scale)
 
     @_quiet
     def moment(self, order: int) -> float:
@@ -230,9 +218,6 @@ class Lognormal(Distribution):
     mu: float
     sigma: float
 
-    def __str__(self) -> str:
-        return spelled("lognormal", self.mu, self.sigma)
-
     @_quiet
     def moment(self, order: int) -> float:
         return float(np.exp(order * (self.mu + order * self.sigma * self.sigma / 2)))
@@ -272,9 +257,6 @@ class Lognormal(Distribution):
 class Pareto(Distribution):
     shape: float
     scale: float
-
-    def __str__(self) -> str:
-        return spelled("pareto", self.shape, self.scale)
 
     @_quiet
     def moment(self, order: int) -> float:

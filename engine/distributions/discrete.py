@@ -86,9 +86,6 @@ class _Observations(Distribution):
 class Deterministic(_Observations):
     value: float
 
-    def __str__(self) -> str:
-        return spelled("deterministic", self.value)
-
     @property
     def _ordered(self) -> Floats:
         return np.array([self.value])

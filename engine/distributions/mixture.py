@@ -50,9 +50,8 @@ class Mixture(Distribution):
         # A probability within rounding of the top of an atom belongs to that atom.
         wanted = np.asarray(probability, float)
         found = super().quantile(wanted)
-        if not self.atoms():
+        if not len(values := self.atom_table[0]):
             return found
-        values = np.array([value for value, _ in self.atoms()])
         atom = values[np.maximum(np.searchsorted(values, found) - 1, 0)]
         on_atom = (self.cdf(atom) >= wanted * (1 - 2.0**-50)) & (wanted < 1)
         return np.where(on_atom, np.minimum(atom, found), found)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
-from sojourn.engine.distributions.base import Distribution, spelled
+from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.numerics.legendre import gauss
 
 _ROOT_TWO = math.sqrt(2)
@@ -23,9 +23,6 @@ class Normal(Distribution):
 
     mean: float
     sd: float
-
-    def __str__(self) -> str:
-        return spelled("normal", self.mean, self.sd)
 
     @property
     def _cut(self) -> float:
@@ -58,15 +55,13 @@ class Normal(Distribution):
         if self.mean < 0:
             result = np.array(1 - self.tail(x))
         else:
-            result = np.array(
-                (ndtr((x - self.mean) / self.sd) - ndtr(self._cut)) / ndtr(-self._cut)
-            )
+            between = ndtr((x - self.mean) / self.sd) - ndtr(self._cut)
+            result = np.array(between / ndtr(-self._cut))
         near = x < self.sd / (1 + abs(self._cut))
         if near.any():  # both differences cancel here
             rule, ends = gauss(12), x[near]
-            result[near] = ends * (self.density(ends[:, None] * rule.points) * rule.weights).sum(
-                axis=1
-            )
+            heights = self.density(ends[:, None] * rule.points)
+            result[near] = ends * (heights * rule.weights).sum(axis=1)
         return result
 
     @_quiet
@@ -88,9 +83,8 @@ class Normal(Distribution):
         from scipy.special import erfcx
 
         if self.mean >= 0:
-            bell = np.exp(-(((x - self.mean) / self.sd) ** 2) / 2) / math.erfc(
-                self._cut / _ROOT_TWO
-            )
+            score = (x - self.mean) / self.sd
+            bell = np.exp(-(score**2) / 2) / math.erfc(self._cut / _ROOT_TWO)
         else:
             bell = self._fall(x) / erfcx(self._cut / _ROOT_TWO)
         return np.where(x >= 0, bell * math.sqrt(2 / math.pi) / self.sd, 0.0)

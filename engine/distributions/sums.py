@@ -17,6 +17,7 @@ from sojourn.engine.numerics.moments import moments_of_sum
 
 # With more phases than this, convolving is cheaper than squaring.
 _FEW_PHASES = 40
+_FunctionOf = Callable[[Distribution], Callable[[Floats], Floats]]
 
 
 @dataclass(frozen=True)
@@ -44,21 +45,16 @@ class Sum(Distribution):
     def cdf(self, x: Floats) -> Floats:
         if self._few_phases is not None:
             return np.where(x >= 0, np.minimum(occupancy(self._few_phases, x)[..., -1], 1.0), 0.0)
-        values, masses = self._atom_table
-        steps = np.append(0.0, np.cumsum(masses))[np.searchsorted(values, x, side="right")]
         shifted = self._shifted(x, lambda law: _continuous(law).cdf)
-        return np.minimum(steps + shifted + self._convolved.cdf(x), 1.0)
+        return np.minimum(self.atomic_cdf(x) + shifted + self._convolved.cdf(x), 1.0)
 
     def tail(self, x: Floats) -> Floats:
         if self._few_phases is not None:
             unfinished = occupancy(self._few_phases, x)[..., :-1].sum(axis=-1)
             return np.where(x >= 0, np.minimum(unfinished, 1.0), 1.0)
-        values, masses = self._atom_table
-        later = np.append(np.cumsum(masses[::-1])[::-1], 0.0)
-        steps = later[np.searchsorted(values, x, side="right")]
         shifted = self._shifted(x, lambda law: _continuous(law).tail)
         beyond = self._far_out(np.maximum(x, self._last_edge), lambda law: law.tail)
-        return np.minimum(steps + shifted + self._convolved.tail(x) + beyond, 1.0)
+        return np.minimum(self.atomic_tail(x) + shifted + self._convolved.tail(x) + beyond, 1.0)
 
     def density(self, x: Floats) -> Floats:
         if (form := self._few_phases) is not None:
@@ -72,9 +68,7 @@ class Sum(Distribution):
         heavy = math.isfinite(self.tail_index()) and self._convolved.mass > 0
         return float(self._convolved.edges[-1]) if heavy else math.inf
 
-    def _far_out(
-        self, x: Floats, function_of: Callable[[Distribution], Callable[[Floats], Floats]]
-    ) -> Floats:
+    def _far_out(self, x: Floats, function_of: _FunctionOf) -> Floats:
         """A function of the convolution past its panels, where one term alone makes it large."""
         total = np.zeros(np.shape(x))
         if math.isfinite(self._last_edge):
@@ -82,9 +76,7 @@ class Sum(Distribution):
                 total += one.continuous_mass() * function_of(other)(x)
         return total
 
-    def _shifted(
-        self, x: Floats, function_of: Callable[[Distribution], Callable[[Floats], Floats]]
-    ) -> Floats:
+    def _shifted(self, x: Floats, function_of: _FunctionOf) -> Floats:
         """A function of each term's continuous part, moved by the atoms of the other term."""
         total = np.zeros(np.shape(x))
         for one, other in (self._terms, self._terms[::-1]):
@@ -148,10 +140,6 @@ class Sum(Distribution):
         if len(forms) < len(self.parts) or sum(len(form.exit) for form in forms) > MAX_PHASES:
             return None
         return functools.reduce(one_after_another, forms)
-
-    @cached_property
-    def _atom_table(self) -> Floats:
-        return np.array(self.atoms()).reshape(-1, 2).T
 
     @cached_property
     def _few_phases(self) -> PhaseType | None:
