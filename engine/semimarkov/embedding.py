@@ -14,12 +14,14 @@ from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.markov.total import NEVER_FINITE
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.process.structure import digraph, reached
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.semimarkov.race import FAINT, INSTANTLY, Win, race
+from sojourn.engine.transforms.absorption import Absorption, Ending, absorption
 
 _BLOCK_POINTS = 256
 _IMMEDIATE = Win(1.0, INSTANTLY)
@@ -63,6 +65,17 @@ class Embedded:
         timed[graph.sources()[self.takes_time]] = True
         impulse = None if question.impulse is None else question.impulse[self.kind]
         return replace(question, reward=question.reward * timed[:, None], impulse=impulse)
+
+    def endings(self, question: Question) -> Absorption:
+        """Raises UnsolvedError where the total is not defined by the signs of the rewards."""
+        ends = absorption(self.chain, question)
+        if len(ends.mixed):
+            raise UnsolvedError(
+                "the process can go on for ever, earning with both signs; stop it with `until`"
+            )
+        if question.given_finite and not ends.possible(Ending.FINITE):
+            raise UnsolvedError(NEVER_FINITE)
+        return ends
 
 
 Solver = Callable[[Embedded, Question], Answer]
@@ -118,7 +131,7 @@ def _unless_sensitive(answer: Answer, other: Answer) -> Answer:
 
 
 @dataclass(frozen=True, eq=False)
-class _StateLayout:
+class _Races:
     """States with the same clocks and rate events share a race, whose outcomes are the stays."""
 
     races: list[tuple[tuple[int, ...], list[int]]]
@@ -129,7 +142,7 @@ class _StateLayout:
     """[transition] equal for those of one state that share an outcome."""
 
 
-def _layout(graph: Graph) -> _StateLayout:
+def _races_of(graph: Graph) -> _Races:
     stay, siblings = np.zeros((2, len(graph.target)), np.int64)
     events, timings = graph.kind_event[graph.kind].tolist(), graph.kind_timing[graph.kind].tolist()
     kinds, bounds, clocks = graph.kind.tolist(), graph.row_start.tolist(), graph.clocks
@@ -154,12 +167,12 @@ def _layout(graph: Graph) -> _StateLayout:
         for t in row:
             outcome = len(laws) if timings[t] == Timing.RATE else running.index(events[t])
             stay[t], siblings[t] = first_stay[key] + outcome, leaders.setdefault(outcome, t)
-    return _StateLayout([(laws, list(rated)) for laws, rated in first_stay], stay, siblings)
+    return _Races([(laws, list(rated)) for laws, rated in first_stay], stay, siblings)
 
 
 def embed(process: Process) -> Iterator[tuple[Ints, Embedded, Embedded | None]]:
     """Groups of points, their chain, and where a step is faint the same with other stand-ins."""
-    layout = process.graph.remember("semi-Markov layout", lambda: _layout(process.graph))
+    layout = process.graph.remember("semi-Markov layout", lambda: _races_of(process.graph))
     block = max(1, min(_BLOCK_POINTS, 200_000 // (len(layout.stay) + 1)))
     for first in range(0, process.points, block):
         groups: dict[Hashable, dict[int, list[Win]]] = {}
@@ -175,7 +188,7 @@ def embed(process: Process) -> Iterator[tuple[Ints, Embedded, Embedded | None]]:
             yield points, _embedded(layout, part, table), fainter
 
 
-def _wins(layout: _StateLayout, laws: tuple[Distribution, ...], weights: list[float]) -> list[Win]:
+def _wins(layout: _Races, laws: tuple[Distribution, ...], weights: list[float]) -> list[Win]:
     wins = [_IMMEDIATE]
     for clocks, rated in layout.races:
         wins += race(tuple(laws[clock] for clock in clocks), sum(weights[kind] for kind in rated))
@@ -195,7 +208,7 @@ def _fainter(wins: list[Win]) -> list[Win]:
     ]
 
 
-def _embedded(layout: _StateLayout, process: Process, table: list[list[Win]]) -> Embedded:
+def _embedded(layout: _Races, process: Process, table: list[list[Win]]) -> Embedded:
     graph = process.graph
     chance = np.array([[win.probability for win in wins] for wins in table]).T
     possible = chance[:, 0] > 0

@@ -119,17 +119,14 @@ def _moment_system(rows: dict[int, Row], rewards: Floats, orders: list[int]) -> 
             around = (before * Series.of(1.0, stay.impulse, highest)).terms
             signs |= set(np.sign([rewards[stay.state], stay.impulse, *before.terms[1:2]]))
             for n in range(1, highest + 1):
+                own = unknown(n, state)
                 for power in range(n + 1):
-                    term, factor = (
-                        Weighted(stay.delay, power),
-                        math.factorial(n) * rate_terms[power],
-                    )
-                    system.feed(unknown(n, state), term, 0, factor * before.terms[n - power])
+                    term = Weighted(stay.delay, power)
+                    factor = math.factorial(n) * rate_terms[power]
+                    system.feed(own, term, 0, factor * before.terms[n - power])
                     for k in range(n - power + 1 if stay.delay else 0):
                         coefficient = factor * around[n - power - k] / math.factorial(k)
-                        system.convolve(
-                            unknown(n, state), term, unknown(k, stay.target), coefficient
-                        )
+                        system.convolve(own, term, unknown(k, stay.target), coefficient)
     system.signed = {-1.0, 1.0} <= signs
     return system
 

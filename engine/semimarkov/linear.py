@@ -30,8 +30,5 @@ class EmbeddedLinear(OneAtATime):
         return np.full(process.points, 1e-4 + 5e-6 * len(process.graph.target))
 
     def solve_one(self, process: Process, question: Question) -> Answer:
-        return solve_embedded(
-            steady_means if question.quantity is Quantity.STEADY else total_moments,
-            process,
-            question,
-        )
+        solver = steady_means if question.quantity is Quantity.STEADY else total_moments
+        return solve_embedded(solver, process, question)

@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats
 from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.distributions.tabulation import NEGLIGIBLE_MASS
 from sojourn.engine.semimarkov.kinks import Edge, Kinks
 from sojourn.engine.semimarkov.overlaps import ORDER
@@ -33,12 +34,6 @@ _FROM_COSINES = np.linalg.solve(
 )
 
 
-@dataclass(frozen=True)
-class Tolerance:
-    relative: float
-    absolute: float
-
-
 @dataclass(frozen=True, eq=False)
 class Solution:
     """[time, output, column]; NaN at the times that were not reached."""
@@ -53,14 +48,14 @@ class Solution:
         return Solution(*np.full((3, len(times), len(system.outputs), system.columns), np.nan))
 
 
-def march(system: Renewal, times: Floats, tolerance: Tolerance) -> Solution:
+def march(system: Renewal, times: Floats, tolerance: Accuracy) -> Solution:
     """`times` are positive and ascending."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         return _March(system, times, tolerance).run()
 
 
 class _March:
-    def __init__(self, system: Renewal, times: Floats, tolerance: Tolerance) -> None:
+    def __init__(self, system: Renewal, times: Floats, tolerance: Accuracy) -> None:
         self.system, self.times, self.tolerance = system, times, tolerance
         self.nudged = times * (1 + TIE)  # a time this close to a jump lies after it
         self.horizon = float(times[-1]) * (1 + 2.0**-10)
@@ -89,11 +84,8 @@ class _March:
             misfit = self._misfit(trial, start, edge.position)
             if misfit <= 1 or length <= _NARROWEST * edge.position + 1e-280:
                 self._accept(trial, start, edge, misfit)
-                start, width, cut = (
-                    edge.position,
-                    max(width, length * self._growth(length, misfit)),
-                    None,
-                )
+                width = max(width, length * self._growth(length, misfit))
+                start, cut = edge.position, None
             else:
                 margin = 4 * TIE * edge.position
                 cut = self.kinks.strongest(start, edge.position - margin, start + length / 2)
@@ -134,12 +126,12 @@ class _March:
         leeway = min(max(1.0, 0.1 * room / length), 1e50) ** 2
         steps = 2 * np.abs(series[:, 1, -1]).max()
         noise = ROUNDOFF * (2000 + 500 * end / length + 200 * min(steps, 1e11)) * sizes
-        allowed = leeway * (tolerance.relative * sizes + tolerance.absolute)
+        allowed = leeway * (tolerance.rtol * sizes + tolerance.atol)
         inside = self.times[self.answered : np.searchsorted(self.nudged, end)]
         if len(inside) and not self.system.signed:
             outputs = self.system.outputs
             least = np.abs(self._basis(inside, start, end) @ series[outputs]).min(axis=1)
-            wanted = 4 * (tolerance.relative * least + tolerance.absolute)
+            wanted = 4 * (tolerance.rtol * least + tolerance.atol)
             allowed[outputs] = np.minimum(allowed[outputs], wanted)
         misfit = float((local / (allowed + noise)).max())
         return misfit if math.isfinite(misfit) else 1e300
@@ -177,7 +169,7 @@ class _March:
         floors = extent * np.expm1(relative) + 8 * TIE * slope + NEGLIGIBLE_MASS * self.steps
         # Detail that was below the tolerance on an earlier panel is lost to both solutions.
         scale = sizes if self.system.signed else np.abs(values)
-        dropped = self.worst * (self.tolerance.relative * scale + self.tolerance.absolute)
+        dropped = self.worst * (self.tolerance.rtol * scale + self.tolerance.atol)
         change = np.abs(series - coarse[outputs]).sum(axis=1)
         errors = _SAFETY * change + trial.residual[outputs] + 2 * dropped + floors
         self.solution.values[chosen] = values[..., :-1]

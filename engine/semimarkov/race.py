@@ -16,7 +16,7 @@ from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.distributions.continuous import Exponential
 from sojourn.engine.distributions.discrete import Deterministic, atom_transforms
 from sojourn.engine.distributions.panels import Panels
-from sojourn.engine.distributions.tabulation import first_edges, tabulate
+from sojourn.engine.distributions.tabulation import MassBetween, first_edges, tabulate
 
 FAINT = 1e-80
 """A smaller chance of winning is not computed, and this one stands in for it."""
@@ -43,6 +43,8 @@ class RaceLength(Distribution):
     corners: tuple[float, ...]
     ends: tuple[float, float]
     index: float
+
+    __str__ = object.__str__  # no model can spell it
 
     @property
     def panels(self) -> Panels:
@@ -77,12 +79,10 @@ class RaceLength(Distribution):
         return error
 
     def cdf(self, x: Floats) -> Floats:
-        steps = np.append(0.0, np.cumsum(self.masses))
-        return steps[np.searchsorted(self.values, x, side="right")] + self.panels.cdf(x)
+        return self.atomic_cdf(x) + self.panels.cdf(x)
 
     def tail(self, x: Floats) -> Floats:
-        steps = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
-        return steps[np.searchsorted(self.values, x, side="right")] + self.panels.tail(x)
+        return self.atomic_tail(x) + self.panels.tail(x)
 
     def density(self, x: Floats) -> Floats:
         return self.panels.density(x)
@@ -165,7 +165,7 @@ def _rate_wins(clocks: Sequence[Distribution], rate: float) -> Win:
 
 def _clock_wins(clocks: Sequence[Distribution], place: int, rate: float) -> Win:
     own, others = clocks[place], [*clocks[:place], *clocks[place + 1 :]]
-    values, masses = np.array(own.atoms()).reshape(-1, 2).T
+    values, masses = own.atom_table
     possible = np.ones(len(values), np.bool_)
     masses = masses * np.exp(-rate * values)
     for rank, other in enumerate(others):
@@ -221,9 +221,7 @@ def _edges(clocks: Sequence[Distribution], rate: float, low: float, high: float)
 
 
 def _tabulate(
-    density: Callable[[Floats], Floats],
-    edges: Floats,
-    mass_between: Callable[[Floats, Floats], tuple[Floats, Floats]] | None = None,
+    density: Callable[[Floats], Floats], edges: Floats, mass_between: MassBetween | None = None
 ) -> Panels:
     panels = tabulate(density, edges, mass_between)
     if FAINT / 1e6 < panels.mass < 1e-12:  # what counts as negligible shrinks with the whole
@@ -244,12 +242,8 @@ def _win(
     faint = probability < FAINT
     if ends[0] == ends[1] or faint:
         length = ends[1] if math.isfinite(ends[1]) else ends[0] + 1
-        return Win(
-            max(probability, FAINT),
-            Deterministic(length),
-            min(error, 1e-13) if faint else error,
-            faint,
-        )
+        error = min(error, 1e-13) if faint else error
+        return Win(max(probability, FAINT), Deterministic(length), error, faint)
     corners = {b for clock in clocks for b in clock.breakpoints() if ends[0] <= b <= ends[1]}
     scaled = Panels(panels.edges, panels.coefficients / probability, error)
     law = RaceLength(values, masses / probability, scaled, tuple(sorted(corners)), ends, index)

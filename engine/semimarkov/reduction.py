@@ -54,9 +54,8 @@ def reduce_states(process: Process, keep: Bools) -> Reduced:
 
     # A kept state has a row under its own number; steps into it end at the exit (state,).
     rows: dict[int, Row] = {}
-    for step, (source, target) in enumerate(
-        zip(graph.sources().tolist(), graph.target.tolist(), strict=True)
-    ):
+    steps = zip(graph.sources().tolist(), graph.target.tolist(), strict=True)
+    for step, (source, target) in enumerate(steps):
         if returning[source]:
             end = (target,) if keep[target] else target if returning[target] else (ELSEWHERE,)
             add_to(
@@ -72,8 +71,7 @@ def reduce_states(process: Process, keep: Bools) -> Reduced:
             probability, partial_mean = weight.terms.tolist()
             if probability < 1e-290:
                 raise UnsolvedError("the probability of a path is too small for doubles")
-            passages.append(
-                Passage(source, target, min(probability, 1.0), partial_mean / probability)
-            )
+            mean = partial_mean / probability
+            passages.append(Passage(source, target, min(probability, 1.0), mean))
     starts = zip(graph.initial_states.tolist(), chain.initial[:, 0].tolist(), strict=True)
     return Reduced(states, dict(starts), passages)

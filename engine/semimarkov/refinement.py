@@ -5,7 +5,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.semimarkov.atoms import solve_atoms
-from sojourn.engine.semimarkov.marching import Solution, Tolerance, march
+from sojourn.engine.semimarkov.marching import Solution, march
 from sojourn.engine.semimarkov.renewal import Renewal
 
 TOO_FINE = (
@@ -14,7 +14,7 @@ TOO_FINE = (
 )
 _MARGIN = 30.0
 _LATEST = 1e300
-_FINEST, _COARSEST = Tolerance(1e-13, 1e-42), Tolerance(1e-4, 1e-5)
+_FINEST, _COARSEST = Accuracy(1e-13, 1e-42), Accuracy(1e-4, 1e-5)
 
 
 def solve_renewal(system: Renewal, times: Floats, accuracy: Accuracy) -> tuple[Floats, Floats]:
@@ -38,12 +38,12 @@ def solve_renewal(system: Renewal, times: Floats, accuracy: Accuracy) -> tuple[F
         negligible = max(1e-12 * accuracy.atol, 1e-290) if bounded else 1e-290
         keep(chosen, solve_atoms(system, times[chosen], negligible))
     # The first pass takes the values to be of ordinary size; later ones serve the tiny ones.
-    relative = min(max(accuracy.rtol, accuracy.atol) / _MARGIN, _COARSEST.relative)
+    relative = min(max(accuracy.rtol, accuracy.atol) / _MARGIN, _COARSEST.rtol)
     tolerance = _at_least_finest(relative, relative * 1e-2)
     if (chosen := missing()).any():
         keep(chosen, march(system, times[chosen], tolerance))
     affordable = ~missing()
-    if (chosen := missing()).any() and relative < _COARSEST.relative / 10:
+    if (chosen := missing()).any() and relative < _COARSEST.rtol / 10:
         keep(chosen, march(system, times[chosen], _COARSEST))
     for _ in range(3):
         values, errors, floors = (
@@ -69,15 +69,14 @@ def _at_any(flags: Bools) -> Bools:
     return np.asarray(flags.any(axis=(1, 2)))
 
 
-def _tighter(tolerance: Tolerance, errors: Floats, allowed: Floats) -> Tolerance:
-    excess = float((errors / np.maximum(allowed, _FINEST.absolute)).max())
-    absolute = min(tolerance.absolute / 10, float(allowed.min()) / _MARGIN)
+def _tighter(tolerance: Accuracy, errors: Floats, allowed: Floats) -> Accuracy:
+    excess = float((errors / np.maximum(allowed, _FINEST.atol)).max())
+    absolute = min(tolerance.atol / 10, float(allowed.min()) / _MARGIN)
     # Where the absolute tolerance explains the error, the relative one need hardly change.
-    explained = (errors <= _MARGIN * tolerance.absolute).all()
-    return _at_least_finest(
-        tolerance.relative / (2 if explained else min(10 * excess, 1e3)), absolute
-    )
+    explained = (errors <= _MARGIN * tolerance.atol).all()
+    relative = tolerance.rtol / (2 if explained else min(10 * excess, 1e3))
+    return _at_least_finest(relative, absolute)
 
 
-def _at_least_finest(relative: float, absolute: float) -> Tolerance:
-    return Tolerance(max(relative, _FINEST.relative), max(absolute, _FINEST.absolute))
+def _at_least_finest(relative: float, absolute: float) -> Accuracy:
+    return Accuracy(max(relative, _FINEST.rtol), max(absolute, _FINEST.atol))

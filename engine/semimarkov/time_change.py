@@ -19,7 +19,6 @@ from sojourn.engine.protocol.method import answered_by
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.semimarkov.delay import Delay, delay_of
 from sojourn.engine.semimarkov.embedding import Embedded
-from sojourn.engine.semimarkov.endings import endings
 from sojourn.engine.transforms.absorption import Ending
 
 START, FINISH, _ENDLESS = -1, -2, -3
@@ -69,7 +68,7 @@ def _has_sign(question: Question, sign: int) -> bool:
 
 def change_time(embedded: Embedded, question: Question) -> TimeChanged:
     """For one point. A loss counts by its magnitude."""
-    ends, chain = endings(embedded, question), embedded.chain
+    ends, chain = embedded.endings(question), embedded.chain
     graph, live = ends.graph, len(ends.live)
     names = [*ends.live.tolist(), FINISH, _ENDLESS, _ENDLESS]
     starts = zip(graph.initial_states.tolist(), chain.initial[:, 0].tolist(), strict=True)

@@ -19,7 +19,6 @@ from sojourn.engine.process.structure import flags, reaching
 from sojourn.engine.protocol.labels import METHOD_CODES
 from sojourn.engine.protocol.question import Answer, Question
 from sojourn.engine.semimarkov.embedding import Embedded
-from sojourn.engine.semimarkov.endings import endings
 from sojourn.engine.semimarkov.stay_moments import precision
 from sojourn.engine.transforms.absorption import Absorption, Ending
 from sojourn.engine.transforms.arrival_moments import finite_moments
@@ -30,14 +29,14 @@ _TOO_LARGE = "a moment of a delay is beyond the range of doubles"
 
 
 def total_moments(embedded: Embedded, question: Question) -> Answer:
-    ends, orders = endings(embedded, question), question.orders
+    ends, orders = embedded.endings(question), question.orders
     counted = _counted_steps(embedded, ends)
     rising, falling = _divergence(embedded, question, ends, counted, orders)
     divergent = rising | falling
     values, errors = np.zeros((2, *divergent.shape))
     known = precision(embedded, int(orders.max()))
     if not divergent.all():
-        values, errors = _finite_moments(embedded, question, ends, counted, orders, known.error)
+        values, errors = _finite_moments(embedded, question, ends, counted, known.error)
     lost = ~np.isfinite(errors) & ~divergent
     even = orders[:, None] % 2 == 0
     infinite = np.where(even | ~falling, np.inf, np.where(rising, np.nan, -np.inf))
@@ -71,15 +70,10 @@ def _divergence(
 
 
 def _finite_moments(
-    embedded: Embedded,
-    question: Question,
-    ends: Absorption,
-    counted: Bools,
-    orders: Ints,
-    input_error: Floats,
+    embedded: Embedded, question: Question, ends: Absorption, counted: Bools, input_error: Floats
 ) -> tuple[Floats, Floats]:
-    chain, highest = embedded.chain, int(orders.max())
-    earned, spoilt = _step_moments(embedded, question, counted, highest)
+    chain, orders = embedded.chain, question.orders
+    earned, spoilt = _step_moments(embedded, question, counted)
     moments = _arrivals(embedded, question, ends, earned)
     shape = (1, chain.points)
     per_solve = 2 * len(ends.live) * embedded.error + input_error + 2 * start_error(chain)
@@ -102,10 +96,10 @@ def _finite_moments(
 
 
 def _step_moments(
-    embedded: Embedded, question: Question, counted: Bools, highest: int
+    embedded: Embedded, question: Question, counted: Bools
 ) -> tuple[list[Difference], Floats]:
     """E[R^k] by step for each k; and by point the first order that doubles cannot hold."""
-    points, steps = embedded.chain.points, len(counted)
+    points, steps, highest = embedded.chain.points, len(counted), question.highest_order
     rates = question.reward[embedded.chain.graph.sources()] * counted[:, None]
     earning = (rates[:, :1] != 0) & embedded.takes_time[:, None]
     spoilt = np.full(points, np.inf)

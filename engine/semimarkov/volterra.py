@@ -1,6 +1,5 @@
 """The method that solves the Markov renewal equations directly (Ciardo et al., section 5)."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
+from sojourn.engine.protocol.method import TIME_HOMOGENEOUS, OneAtATime
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.semimarkov.embedding import class_objections, point_by_point, solve_embedded
 from sojourn.engine.semimarkov.finite_time import HIGHEST_ORDER, finite_time
@@ -26,7 +25,7 @@ from sojourn.engine.semimarkov.time_change import (
 _MOST_FUNCTIONS = 100_000
 
 
-class Volterra:
+class Volterra(OneAtATime):
     name = "volterra"
     classes = TIME_HOMOGENEOUS
 
@@ -53,16 +52,10 @@ class Volterra:
         passes = 3 if question.statistic is Statistic.VARIANCE else 1
         return np.full(process.points, passes * (0.02 + 0.01 * laws + 1e-3 * steps))
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
+    def solve_one(self, process: Process, question: Question) -> Answer:
         of_total = partial(total_distribution, self.name, _at_levels)
-        return [
-            solve_embedded(
-                point_by_point(of_total if question.quantity is Quantity.TOTAL else finite_time),
-                process,
-                question,
-            )
-            for question in questions
-        ]
+        solver = of_total if question.quantity is Quantity.TOTAL else finite_time
+        return solve_embedded(point_by_point(solver), process, question)
 
 
 def _functions(question: Question) -> int:
@@ -82,10 +75,9 @@ def total_system(changed: TimeChanged, tail: bool) -> Renewal:
             if step == FINISH:
                 system.feed(number[state], Weighted(None), 0, probability * (not tail))
             else:
-                system.convolve(
-                    number[state], Weighted(step.delay), number[step.target], probability
-                )
-                system.feed(number[state], Weighted(step.delay), 0, probability * tail)
+                term = Weighted(step.delay)
+                system.convolve(number[state], term, number[step.target], probability)
+                system.feed(number[state], term, 0, probability * tail)
     return system
 
 
