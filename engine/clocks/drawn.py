@@ -26,8 +26,6 @@ def copies_of(
     graph: Graph, origin: Ints, target: Ints, initial_states: Ints, law: Ints | None = None
 ) -> Split:
     """Copies of states, each with all its transitions, which lead to `target` in order."""
-    clocks = clocks_of(graph)
-    entries = spans(clocks.start, origin)[1]
     copy = Graph(
         np.append(0, np.cumsum(np.diff(graph.row_start)[origin])),
         np.asarray(target, np.int32),
@@ -35,15 +33,18 @@ def copies_of(
         graph.kind_event,
         graph.events,
         np.asarray(initial_states, np.int32),
-        Clocks(
-            np.append(0, np.cumsum(np.diff(clocks.start)[origin])),
-            clocks.event[entries],
-            clocks.law[entries] if law is None else law,
-        ),
+        clocks_of_copies(graph, origin, law),
         lambda state: graph.state_name(int(origin[state])),
         process_class=graph.process_class,
     )
     return Split(copy, origin)
+
+
+def clocks_of_copies(graph: Graph, origin: Ints, law: Ints | None = None) -> Clocks:
+    clocks = clocks_of(graph)
+    entries = spans(clocks.start, origin)[1]
+    start = np.append(0, np.cumsum(np.diff(clocks.start)[origin]))
+    return Clocks(start, clocks.event[entries], clocks.law[entries] if law is None else law)
 
 
 def with_drawn_laws(graph: Graph) -> Split | None:

@@ -2,24 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Statistic, Timing
 from sojourn.engine.clocks.drawn import MOST_COPIES, with_drawn_laws
-from sojourn.engine.clocks.phase_graph import MOST_TRANSITIONS, PhaseGraph, expand
+from sojourn.engine.clocks.phase_graph import Expansion, PhaseGraph
 from sojourn.engine.clocks.phase_tables import factors_of, tables_of
-from sojourn.engine.distributions.base import Distribution, PhaseType
+from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.markov.methods import MARKOV_METHODS
 from sojourn.engine.process.carrying import carrying, clocks_of
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Graph, Process
 from sojourn.engine.protocol.auto import least_cost, rank, solve_ranked
-from sojourn.engine.protocol.labels import (
-    METHOD_CODES,
-    ErrorKind,
-)
+from sojourn.engine.protocol.labels import METHOD_CODES, ErrorKind
 from sojourn.engine.protocol.method import TIME_HOMOGENEOUS
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
@@ -78,9 +77,8 @@ class PhaseExpansion:
                     for number in numbers:
                         answers[number].failure = part.expansion
                 for points, chain, asked in _chains(process, [questions[n] for n in numbers], part):
-                    found = solve_ranked(
-                        chain, asked, [rank(MARKOV_METHODS, chain, q) for q in asked]
-                    )
+                    ranked = [rank(MARKOV_METHODS, chain, question) for question in asked]
+                    found = solve_ranked(chain, asked, ranked)
                     for number, answer in zip(numbers, found, strict=True):
                         proven = answer.kinds == ErrorKind.BOUND
                         methods = np.where(proven, METHOD_CODES[self.name], answer.methods)
@@ -122,18 +120,13 @@ def _parts(process: Process, unseen: Bools) -> Iterator[_Part]:
         points.append(point)
         columns.append(factors)
     for pattern, (points, columns) in groups.items():
-        expansion = _remembered(process.graph, process.laws(points[0]), pattern, unseen)
-        yield _Part(np.array(points), expansion, np.stack(columns, axis=1))
+        key = ("phases", pattern, np.packbits(unseen).tobytes())
+        expand = partial(_expand, process.graph, process.laws(points[0]), unseen)
+        yield _Part(np.array(points), process.graph.remember(key, expand), np.stack(columns, 1))
 
 
-def _remembered(
-    graph: Graph, laws: tuple[Distribution, ...], pattern: bytes, unseen: Bools
-) -> PhaseGraph | str:
-    key = ("phases", pattern, np.packbits(unseen).tobytes())
-    return graph.remember(key, lambda: _expand(graph, [law.phase_type() for law in laws], unseen))
-
-
-def _expand(graph: Graph, forms: list[PhaseType | None], unseen: Bools) -> PhaseGraph | str:
+def _expand(graph: Graph, laws: Sequence[Distribution], unseen: Bools) -> PhaseGraph | str:
+    forms = [law.phase_type() for law in laws]
     if graph.clocks and all(form is None for form in forms) and not unseen.any():
         return _not_phase_type(graph, clocks_of(graph).event)
     split = with_drawn_laws(graph)
@@ -144,8 +137,10 @@ def _expand(graph: Graph, forms: list[PhaseType | None], unseen: Bools) -> Phase
     lacking = tables.sizes[law] == 0
     if (needed := lacking & ~split.graph.vanishing[owner]).any():
         return _not_phase_type(graph, clocks.event[needed])
-    expansion = expand(split, tables, np.where(lacking, tables.stand_in, law))
-    return expansion or f"the chain of phases would have over {MOST_TRANSITIONS:,} transitions"
+    try:
+        return Expansion(split, tables, np.where(lacking, tables.stand_in, law)).build()
+    except UnsolvedError as too_large:
+        return str(too_large)
 
 
 def _not_phase_type(graph: Graph, events: Ints) -> str:

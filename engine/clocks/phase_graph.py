@@ -11,6 +11,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.clocks.drawn import Split
 from sojourn.engine.clocks.phase_tables import ONE, PhaseTables
@@ -84,19 +85,9 @@ class _Edges:
         return _Edges(source, state, phases, transition, tuple(f[chosen] for f in self.factors))
 
 
-class _TooLargeError(Exception):
-    pass
+class Expansion:
+    """Builds the chain in which each clock has the phases of its `law`."""
 
-
-def expand(split: Split, tables: PhaseTables, law: Ints) -> PhaseGraph | None:
-    """The chain when each clock has the phases of its `law`; None past `MOST_TRANSITIONS`."""
-    try:
-        return _Expansion(split, tables, law).build()
-    except _TooLargeError:
-        return None
-
-
-class _Expansion:
     def __init__(self, split: Split, tables: PhaseTables, law: Ints) -> None:
         self.split, self.tables, self.law = split, tables, law
         self.graph = graph = split.graph
@@ -109,8 +100,7 @@ class _Expansion:
             entries = self.clocks.start[states] + slot
             stride[entries] = counts[states]
             counts[states] = np.minimum(counts[states] * self.radix[entries], 1e18)
-        if counts @ (np.diff(graph.row_start) + self.running) > MOST_TRANSITIONS:
-            raise _TooLargeError
+        _check_size(counts @ (np.diff(graph.row_start) + self.running))
         self.stride = stride.astype(np.int64)
         self.offset = np.append(0, np.cumsum(counts.astype(np.int64)))
         self.state = np.repeat(np.arange(graph.states), np.diff(self.offset))
@@ -133,8 +123,7 @@ class _Expansion:
         hurried, first = np.unique(nodes[instant], return_index=True)
         urgent[hurried] = entries[instant[first]]
         calm = urgent[nodes] < 0
-        if np.diff(self.tables.first_step)[phase[calm]].sum() > MOST_TRANSITIONS:
-            raise _TooLargeError
+        _check_size(np.diff(self.tables.first_step)[phase[calm]].sum())
         holder, step = spans(self.tables.first_step, phase[calm])
         nodes, entries = nodes[calm][holder], entries[calm][holder]
         state = self.state[nodes]
@@ -167,8 +156,7 @@ class _Expansion:
             new = self.running[edges.state] > slot
             new &= ~np.isin(edges.transition * len(self.law) + entry, carried_keys)
             law = np.where(new, self.law[entry], tables.stand_in)
-            if np.diff(tables.first_opening)[law].sum() > MOST_TRANSITIONS:
-                raise _TooLargeError
+            _check_size(np.diff(tables.first_opening)[law].sum())
             edge, opening = spans(tables.first_opening, law)
             edges, factor = edges.take(edge), tables.opening_factor[opening]
             phases = edges.phases + tables.opening_digit[opening] * self.stride[entry[edge]]
@@ -224,6 +212,11 @@ class _Expansion:
             opening.source,
             np.array(opening.factors, np.int64).reshape(len(opening.factors), len(first)),
         )
+
+
+def _check_size(transitions: float) -> None:
+    if transitions > MOST_TRANSITIONS:
+        raise UnsolvedError(f"the chain of phases would have over {MOST_TRANSITIONS:,} transitions")
 
 
 def _joined(steps: _Edges, firings: _Edges) -> _Edges:

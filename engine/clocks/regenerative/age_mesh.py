@@ -94,9 +94,8 @@ class AgeMeshes:
             own = [lifetimes[clock.law] for clock in group]
             end = min(life.end for life in own)
             edges = self._merged(np.array([0.0, end]), np.concatenate([x.breakpoints for x in own]))
-            edges = self._merged(
-                self._merged(edges, cuts), np.concatenate([x.landmarks for x in own])
-            )
+            edges = self._merged(edges, cuts)
+            edges = self._merged(edges, np.concatenate([x.landmarks for x in own]))
             edges = self._merged(edges, self._grading(group, edges))
             meshes[group] = Mesh(edges, rule, self.grain, self.shortest)
         return meshes

@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.elimination import Factors
-from sojourn.engine.clocks.regenerative.embedding import Embedded
+from sojourn.engine.clocks.regenerative.embedding import Epochs
 from sojourn.engine.numerics.legendre import lobatto
 from sojourn.engine.process.structure import components, digraph, flags, reachable, reaching
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 TIME = 0
-"""The column of `Embedded.earned` that holds the time."""
+"""The column of `Epochs.earned` that holds the time."""
 
 # Values are measured from a node that is visited at most this much less often than any other.
 _RARE = 1e4
@@ -51,7 +51,7 @@ class Reading:
 class Chain:
     """The part of an embedded chain that can be reached from [node, start] probabilities."""
 
-    def __init__(self, embedded: Embedded, starts: Floats, opening: Floats) -> None:
+    def __init__(self, embedded: Epochs, starts: Floats, opening: Floats) -> None:
         """`opening` is [column], earned before time starts."""
         self.embedded, self.starts, self.opening = embedded, starts, opening
         self.layout, self.matrix = layout, matrix = embedded.layout, embedded.matrix
@@ -157,9 +157,8 @@ class Chain:
         return found, visits, values
 
     def _reading(self, found: Floats, visits: Floats, values: Floats) -> Reading:
-        if (
-            self.embedded.defect @ np.abs(visits) > _MOST_DEFECT * np.abs(visits).sum(axis=0)
-        ).any():
+        sizes = np.abs(visits)
+        if (self.embedded.defect @ sizes > _MOST_DEFECT * sizes.sum(axis=0)).any():
             raise UnsolvedError("the quadrature misses a part of a delay's law")
         first, order = self.layout.exact_size, self.layout.order
         if first == self.layout.size:
@@ -167,9 +166,8 @@ class Chain:
         # A short step within a panel maps polynomials to polynomials, and adds little error.
         panel, matrix = self.layout.panel, self.matrix
         rows = np.repeat(np.arange(len(panel)), np.diff(matrix.indptr))
-        leaving = np.bincount(
-            rows, np.abs(matrix.data) * (panel[rows] != panel[matrix.indices]), len(panel)
-        )
+        crossing = panel[rows] != panel[matrix.indices]
+        leaving = np.bincount(rows, np.abs(matrix.data) * crossing, len(panel))
         stride = 2 * order * self.embedded.earned[:, TIME] / np.diff(self.layout.edges)[panel]
         moving = np.minimum(leaving + np.abs(stride), 1.0)[:, None]
         panels = values[first:].reshape(-1, order, values.shape[1])
@@ -177,7 +175,7 @@ class Chain:
         missed = np.maximum(missed - _NOISE * np.abs(panels).max(axis=1), 0.0)
         # Each step is rounded, and one that is lost in the rounding of the age is wholly wrong.
         traffic, slips = (
-            (np.abs(visits) * share)[first:].reshape(len(panels), order, -1).sum(axis=1)
+            (sizes * share)[first:].reshape(len(panels), order, -1).sum(axis=1)
             for share in (moving, np.minimum(moving, _SLIP))
         )
         return Reading(found, visits, traffic, missed, slips.T @ np.ptp(panels, axis=1))

@@ -2,45 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.clocks.regenerative.age_mesh import Mesh
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime
-from sojourn.engine.clocks.regenerative.race import Race, Rows
+from sojourn.engine.clocks.regenerative.race import Course
 from sojourn.engine.clocks.regenerative.resolution import Resolution
 from sojourn.engine.clocks.regenerative.stages import Group, Stage
 from sojourn.engine.clocks.regenerative.unfolding import Kept
-from sojourn.engine.numerics.legendre import gauss
 
 # After this many mean stays in its slowest state, the transient of a stage has died out.
 _SETTLING = 64.0
 _LATE = 1e6
-
-
-@dataclass(frozen=True, eq=False)
-class Course:
-    clocks: Group
-    lifetimes: Sequence[Lifetime]
-    nodes: int
-    times: Floats
-    ages: Floats
-    ends: tuple[tuple[float, float], ...]
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        return self.clocks, self.times.tobytes(), self.ages.tobytes(), self.ends
-
-    @property
-    def points(self) -> int:
-        """At most this many quadrature nodes in a row."""
-        return self.nodes * (len(self.times) + len(self.ages))
-
-    def race(self, rows: Rows) -> Race:
-        cuts = (self.times, self.ages)
-        return Race(self.clocks, self.lifetimes, rows, gauss(self.nodes), cuts, self.ends)
 
 
 def course_of(
@@ -72,9 +47,8 @@ def course_of(
         if stage is not root and len(grid):
             layer = grid[grid < _SETTLING / stage.outflow[stage.outflow > 0].min()]
             for clock in root.clocks:
-                cuts[clock.old].append(
-                    np.add.outer(lifetimes[clock.law].breakpoints, layer).ravel()
-                )
+                breakpoints = lifetimes[clock.law].breakpoints
+                cuts[clock.old].append(np.add.outer(breakpoints, layer).ravel())
     times, ages = (np.unique(np.concatenate(cuts[old])) for old in (False, True))
     last_age = max(age for _, age in ends)
     times, ages = times[times <= longest], ages[ages <= last_age]

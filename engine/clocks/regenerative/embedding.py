@@ -15,16 +15,14 @@ from numpy.polynomial import legendre
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
-from sojourn.engine.clocks.regenerative.age_mesh import Mesh
 from sojourn.engine.clocks.regenerative.course import course_of
-from sojourn.engine.clocks.regenerative.exact_ages import ExactAges
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime
 from sojourn.engine.clocks.regenerative.moves import BY_RATE
 from sojourn.engine.clocks.regenerative.node_numbering import NodeNumbering
 from sojourn.engine.clocks.regenerative.occupancy import Occupancy, occupancies
 from sojourn.engine.clocks.regenerative.race import Race, Rows
 from sojourn.engine.clocks.regenerative.resolution import Resolution
-from sojourn.engine.clocks.regenerative.stages import Exit, Group, Stage, Staging
+from sojourn.engine.clocks.regenerative.stages import Exit, Stage
 from sojourn.engine.clocks.regenerative.subordinated import mixtures
 from sojourn.engine.clocks.regenerative.unfolding import Kept
 
@@ -38,7 +36,7 @@ _SMALL_STAGE = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Embedded:
+class Epochs:
     layout: NodeNumbering
     matrix: "csr_array"
     earned: Floats
@@ -66,21 +64,15 @@ class _Flow:
         return _Flow(self.row[items], self.time[items], self.age[items], self.mass[items])
 
 
-def embed(
-    staging: Staging,
-    exact: ExactAges,
-    meshes: dict[Group, Mesh],
-    lifetimes: Sequence[Lifetime],
-    resolution: Resolution,
-) -> Embedded:
-    builder = _Builder(staging, exact, NodeNumbering(staging, exact, meshes), lifetimes, resolution)
+def embed(layout: NodeNumbering, lifetimes: Sequence[Lifetime], resolution: Resolution) -> Epochs:
+    staging, exact, builder = layout.staging, layout.exact, _Builder(layout, lifetimes, resolution)
     builder.add_clockless()
     for number, starts in exact.of_stage.items():
         if not builder.add_lone_delay(number):
             builder.add_stage(number, exact.rows(starts), np.array(starts))
     for number in sorted(exact.spread, key=lambda number: staging.stages[number].clocks):
         old = staging.stages[number].old
-        ages = meshes[old].nodes()
+        ages = layout.meshes[old].nodes()
         rows = Rows(ages, np.zeros(len(ages)), np.zeros((len(ages), len(old)), np.bool_))
         builder.add_stage(number, rows, None)
     return builder.finish()
@@ -94,16 +86,11 @@ def _summed(keys: Ints, values: Floats) -> tuple[Ints, Floats]:
 
 class _Builder:
     def __init__(
-        self,
-        staging: Staging,
-        exact: ExactAges,
-        layout: NodeNumbering,
-        lifetimes: Sequence[Lifetime],
-        resolution: Resolution,
+        self, layout: NodeNumbering, lifetimes: Sequence[Lifetime], resolution: Resolution
     ) -> None:
-        self.staging, self.exact, self.layout = staging, exact, layout
+        self.staging, self.exact, self.layout = layout.staging, layout.exact, layout
         self.lifetimes, self.resolution = lifetimes, resolution
-        self.earned = np.zeros((layout.size, staging.earning.shape[1]))
+        self.earned = np.zeros((layout.size, self.staging.earning.shape[1]))
         self.forgets = np.zeros(layout.size, np.bool_)
         self.parts: list[tuple[Ints, Ints, Floats]] = []
         self.entries = self.cells = 0
@@ -152,7 +139,7 @@ class _Builder:
         course = course_of(stages, self.lifetimes, layout.meshes, self.resolution)
         nodes = layout.spread_nodes(number) if starts is None else layout.exact_nodes(starts)
         if len(stage.clocks) == 1 and not stage.old and len(stage.members) > _SMALL_STAGE:
-            return self._add_large(stage, nodes[0], course.race(rows))
+            return self._add_large(stage, nodes[0], Race(course, rows))
         width = course.points * max(len(later.members) for later in stages) ** 2
         self.cells += width * len(nodes)
         if self.cells > _MOST_CELLS or width > 30 * _CELLS_AT_ONCE:
@@ -163,7 +150,7 @@ class _Builder:
             part = slice(first, first + step)
             key = (course.key, rows[part].age.tobytes()) if starts is None else object()
             if self.last_race is None or self.last_race[0] != key:
-                self.last_race = (key, course.race(rows[part]))
+                self.last_race = (key, Race(course, rows[part]))
             race = self.last_race[1]
             for later, occupancy in occupancies(staging, sequel, race).items():
                 for event, flow in _flows(staging.stages[later], race, occupancy):
@@ -198,9 +185,8 @@ class _Builder:
                 else:
                     starts = self.exact.following(origin[flow.row], flow.atom, way)
                 some = starts >= 0
-                columns = (
-                    self.layout.first_exact[starts[some], None] + self.staging.entry_rank[targets]
-                )
+                first_nodes = self.layout.first_exact[starts[some], None]
+                columns = first_nodes + self.staging.entry_rank[targets]
                 self._put(nodes[flow.row[some]][..., None], columns[:, None], mass[some] @ onward)
                 if way.stage in self.exact.blurred and not some.all():
                     self._interpolate(way, flow.only(~some), nodes, onward, targets)
@@ -228,12 +214,8 @@ class _Builder:
 
         event, atoms = stage.clocks[0].event, race.atoms
         ending = race.ending.get(event, 0 * race.time)
-        weights = np.array(
-            [
-                np.append(ending, atoms.mass),
-                np.append(race.chance(BY_RATE, [event]), 0 * atoms.mass),
-            ]
-        )
+        staying = np.append(race.chance(BY_RATE, [event]), 0 * atoms.mass)
+        weights = np.array([np.append(ending, atoms.mass), staying])
         fired, stay = mixtures(stage, np.append(race.time, atoms.time), weights, self.resolution)
         self.earned[nodes] = fired @ stage.paid[event] + stay @ stage.paid[BY_RATE]
         for way in stage.exits:
@@ -242,7 +224,7 @@ class _Builder:
             found = ((stay if way.event == BY_RATE else fired) @ onward).tocoo()
             self._put(nodes[found.row], found.col, found.data)
 
-    def finish(self) -> Embedded:
+    def finish(self) -> Epochs:
         from scipy.sparse import csr_array
 
         rows, columns, values = (np.concatenate(part) for part in zip(*self.parts, strict=True))
@@ -250,9 +232,8 @@ class _Builder:
         size = self.layout.size
         totals = np.bincount(rows, values, size)
         matrix = csr_array((values / totals[rows], (rows, columns)), shape=(size, size))
-        return Embedded(
-            self.layout, matrix, self.earned, self.forgets, np.abs(totals - 1), self.cells
-        )
+        defect = np.abs(totals - 1)
+        return Epochs(self.layout, matrix, self.earned, self.forgets, defect, self.cells)
 
 
 def _flows(stage: Stage, race: Race, occupancy: Occupancy) -> list[tuple[int, _Flow]]:
@@ -268,7 +249,6 @@ def _flows(stage: Stage, race: Race, occupancy: Occupancy) -> list[tuple[int, _F
             chance = atoms.chance(event, events)
             row, atom = at = np.nonzero(chance)
             mass = chance[at][:, None, None, None] * occupancy.at_atoms[at][:, None]
-            flows.append(
-                (event, _Flow(row, atoms.time[at][:, None], atoms.age[at][:, None], mass, atom))
-            )
+            time, age = atoms.time[at][:, None], atoms.age[at][:, None]
+            flows.append((event, _Flow(row, time, age, mass, atom)))
     return [(event, flow) for event, flow in flows if len(flow.row)]

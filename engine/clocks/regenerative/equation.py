@@ -15,15 +15,17 @@ from sojourn.engine.clocks.regenerative.embedding import embed
 from sojourn.engine.clocks.regenerative.exact_ages import ExactAges, TooManyAgesError, smooth_stages
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, lifetime_of, typical_of
 from sojourn.engine.clocks.regenerative.moves import moves_of
+from sojourn.engine.clocks.regenerative.node_numbering import NodeNumbering
 from sojourn.engine.clocks.regenerative.resolution import RESOLUTIONS
 from sojourn.engine.clocks.regenerative.stages import Staging
 from sojourn.engine.clocks.regenerative.underflow import Possibilities
-from sojourn.engine.clocks.regenerative.unfolding import Kept, Unfolding
+from sojourn.engine.clocks.regenerative.unfolding import AgeUnfolding, Kept
 from sojourn.engine.numerics.legendre import lobatto
 from sojourn.engine.process.process import Process
 
 UNDERFLOW = 1e-275
 """Covers the tails that are cut off and the probabilities that underflow."""
+HEAVY_TAIL = "a heavy tail makes this moment infinite, or too slow to converge"
 
 _SAFETY = 4.0
 # Two resolutions that differ by more than this share say only that the value is small.
@@ -47,7 +49,7 @@ class Estimate:
 class Equation:
     def __init__(
         self,
-        unfolding: Unfolding,
+        unfolding: AgeUnfolding,
         process: Process,
         rate: Floats,
         impulse: Floats,
@@ -80,13 +82,10 @@ class Equation:
 
     def _find_exact_ages(self, exact: ExactAges, ages: tuple[Fraction, ...]) -> None:
         self.exact = exact
+        stages = self.staging.stage_of[self.opening.target]
+        aged = list(zip(stages, self.opening.kept == Kept.OLD, strict=True))
         self.first_starts = [
-            [
-                exact.add(stage, age, TIE * float(age), -1) if kept == Kept.OLD else -1
-                for stage, kept in zip(
-                    self.staging.stage_of[self.opening.target], self.opening.kept, strict=True
-                )
-            ]
+            [exact.add(stage, age, TIE * float(age), -1) if old else -1 for stage, old in aged]
             for age in ages
         ]
         exact.explore()
@@ -100,9 +99,9 @@ class Equation:
             return self._first
         lifetimes, resolution = self.lifetimes(level), RESOLUTIONS[level]
         meshes = self.meshes.at(lifetimes, lobatto(resolution.nodes))
-        embedded = embed(self.staging, self.exact, meshes, lifetimes, resolution)
+        layout, target = NodeNumbering(self.staging, self.exact, meshes), self.opening.target
+        embedded = embed(layout, lifetimes, resolution)
         self.work += embedded.work
-        layout, target = embedded.layout, self.opening.target
         starts = np.zeros((layout.size, len(self.first_starts)))
         for column, numbers in enumerate(np.array(self.first_starts)):
             aged = layout.first_exact[numbers] + self.staging.entry_rank[target]
@@ -136,12 +135,8 @@ class Equation:
                     change = np.abs(fine.values - coarse.values) * self._unseen(level)
                     errors = _SAFETY * change + fine.interpolation_error + floor
                     best = _judged(fine.values, errors, wanted, aim, chain) or best
-                    if (
-                        (errors <= aim).all()
-                        or last
-                        or excess > 0.5
-                        or level + 1 == len(RESOLUTIONS)
-                    ):
+                    finest = level + 1 == len(RESOLUTIONS)
+                    if (errors <= aim).all() or last or excess > 0.5 or finest:
                         break
                     level += 1
                     refined = self.chain(level)

@@ -52,7 +52,6 @@ class ExactAges:
         self.of_stage: dict[int, list[int]] = defaultdict(list)
         self._numbers: dict[tuple[int, float, tuple[bool, ...]], list[int]] = {}
         self._next: dict[tuple[int, int, Exit], int] = {}
-        self._explored = 0
         for number, stage in enumerate(staging.stages):
             if len(stage.entries) and not stage.old:
                 self.add(number, Fraction(0), 0.0, -1)
@@ -131,12 +130,13 @@ class ExactAges:
         return self.add(way.stage, age, tolerance, way.event)
 
     def explore(self) -> None:
-        while self._explored < len(self.starts):
+        explored = 0
+        while explored < len(self.starts):
             checkpoint()
             wave = defaultdict(list)
-            for number in range(self._explored, len(self.starts)):
+            for number in range(explored, len(self.starts)):
                 wave[self.starts[number].stage].append(number)
-            self._explored = len(self.starts)
+            explored = len(self.starts)
             for stage, numbers in wave.items():
                 self._follow(stage, numbers)
 

@@ -3,19 +3,27 @@
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools
+from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.clocks.regenerative.chain import Chain
-from sojourn.engine.clocks.regenerative.equation import Equation
+from sojourn.engine.clocks.regenerative.equation import HEAVY_TAIL, Equation, Estimate
 from sojourn.engine.clocks.regenerative.unfolding import Kept
 from sojourn.engine.process.structure import components, digraph, flags, reachable
 
 
-def has_heavy_tail(equation: Equation, order: int) -> bool:
-    return any(law.tail_index() <= order for law in equation.laws)
+def _has_heavy_tail(equation: Equation) -> bool:
+    return any(law.tail_index() <= equation.order for law in equation.laws)
 
 
-def slowness(equation: Equation, order: int) -> float:
+def settled(equation: Equation, estimate: Estimate) -> Estimate:
+    """The estimate, unless the moment that it converges slowly to may be infinite."""
+    if _has_heavy_tail(equation) and not estimate.converged:
+        raise UnsolvedError(HEAVY_TAIL)
+    return estimate
+
+
+def slowness(equation: Equation) -> float:
     """How many times more a moment has beyond a point than near it, at worst."""
-    gaps = [law.tail_index() - order for law in equation.laws]
+    gaps = [law.tail_index() - equation.order for law in equation.laws]
     return 1 + max((1 / gap if gap > 0 else 100.0 for gap in gaps), default=0.0)
 
 
@@ -25,7 +33,7 @@ def earns_without_end(equation: Equation, chain: Chain, nodes: Bools, column: in
     That takes a closed class of the moves other than their own endings, all of which carry them.
     The tail indices of clocks that race add up. Only epochs at the given nodes count.
     """
-    if not has_heavy_tail(equation, equation.order):
+    if not _has_heavy_tail(equation):
         return False
     staging, count = equation.staging, len(equation.staging.clockless)
     moves = staging.moves.take(np.flatnonzero(staging.moves.source >= 0))

@@ -25,11 +25,6 @@ _BLUR = 1e-27
 
 
 @functools.lru_cache(maxsize=512)
-def lifetime_of(law: Distribution, resolution: Resolution, order: int, reach: float) -> "Lifetime":
-    return Lifetime(law, resolution, order, reach)
-
-
-@functools.lru_cache(maxsize=512)
 def _survey(law: Distribution) -> tuple[Floats, float, float]:
     """The tail at the powers of four, a typical value, and where the tail ends in doubles."""
     tails, greatest = law.tail(_POWERS_OF_FOUR), law.support()[1]
@@ -64,7 +59,7 @@ class Lifetime:
         """The cut spares the moments up to `order`, and never comes before the time `reach`."""
         self.law, self.has_density = law, law.continuous_mass() > 0
         self._distortion = 7 / resolution.nodes if _is_convolved(law) else None
-        self.atoms, self.masses = np.array(law.atoms()).reshape(-1, 2).T
+        self.atoms, self.masses = law.atom_table
         self._masses_after = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
         self.breakpoints = np.union1d(law.breakpoints(), self.atoms)
         tails, self.typical, self.end = _survey(law)
@@ -154,10 +149,8 @@ class Lifetime:
             level[early] = self._perturbed(self.law.cdf(highs[early]))
             mass[early] = level[early] - self._perturbed(self.law.cdf(lows[early]))
         if len(self.atoms):
-            after = (
-                self._masses_after[np.searchsorted(self.atoms, x, "right")] for x in (lows, highs)
-            )
-            mass -= next(after) - next(after)
+            first, last = (np.searchsorted(self.atoms, ends, "right") for ends in (lows, highs))
+            mass -= self._masses_after[first] - self._masses_after[last]
             level = np.maximum(level, self._masses_after[np.searchsorted(self.atoms, lows)])
         return np.where(lows < self.end, np.maximum(mass, 0.0), 0.0), 1e-13 * level
 
@@ -180,10 +173,12 @@ class Lifetime:
         tail = self.tail(ages)
         if len(self.atoms):
             nearest = np.minimum(np.searchsorted(self.atoms, ages), len(self.atoms) - 1)
-            tail = tail + np.where(
-                through_atom & (self.atoms[nearest] == ages), self.masses[nearest], 0
-            )
+            on_atom = through_atom & (self.atoms[nearest] == ages)
+            tail = tail + np.where(on_atom, self.masses[nearest], 0)
         return np.where(ages <= self.end, tail, 0.0)
+
+
+lifetime_of = functools.lru_cache(maxsize=512)(Lifetime)
 
 
 def snapped(values: Floats, marks: Floats, tolerance: Floats) -> Floats:

@@ -13,10 +13,10 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.terms import Timing
+from sojourn.engine.clocks.drawn import clocks_of_copies
 from sojourn.engine.numerics.rounding import gamma
-from sojourn.engine.process.carrying import clocks_of
-from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process, ProcessClass
-from sojourn.engine.process.structure import group_by, spans
+from sojourn.engine.process.process import EventInfo, Graph, Process, ProcessClass
+from sojourn.engine.process.structure import group_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,7 @@ def marked(process: Process, rate: Floats, impulse: Floats, most: int) -> Marked
                 edges.append((layer * states + earning, target, kind))
     sources, targets, kind = (np.concatenate(column) for column in zip(*edges, strict=True))
     row_start, order = group_by(sources, states * len(counts))
-    origin, clocks = np.tile(np.arange(states), len(counts)), clocks_of(graph)
-    entries = spans(clocks.start, origin)[1]
+    origin = np.tile(np.arange(states), len(counts))
     kind_origin = np.append(np.tile(np.arange(kinds), most + 2), np.full(len(earning), kinds))
     layered = Graph(
         row_start,
@@ -73,11 +72,7 @@ def marked(process: Process, rate: Floats, impulse: Floats, most: int) -> Marked
         np.append(graph.kind_event, len(graph.events))[kind_origin],
         (*graph.events, EventInfo("mark", Timing.RATE)),
         graph.initial_states,
-        Clocks(
-            np.append(0, np.cumsum(np.diff(clocks.start)[origin])),
-            clocks.event[entries],
-            clocks.law[entries],
-        ),
+        clocks_of_copies(graph, origin),
         lambda state: graph.state_name(state % states),
         process_class=ProcessClass.GENERALIZED_SEMI_MARKOV,
     )
@@ -86,10 +81,5 @@ def marked(process: Process, rate: Floats, impulse: Floats, most: int) -> Marked
     # A power of up to most + 1 factors, a factorial, their quotient, and its product with a weight.
     error = process.weight_error + gamma(most + 4)
     gains, losses = np.repeat(counts, states, axis=0).T
-    return Marked(
-        replace(process, graph=layered, weight=weight[:, None], weight_error=error),
-        origin,
-        kind_origin,
-        gains,
-        losses,
-    )
+    counting = replace(process, graph=layered, weight=weight[:, None], weight_error=error)
+    return Marked(counting, origin, kind_origin, gains, losses)

@@ -10,11 +10,11 @@ from sojourn.engine.base.terms import Statistic
 from sojourn.engine.clocks.regenerative import totals
 from sojourn.engine.clocks.regenerative.chain import TIME
 from sojourn.engine.clocks.regenerative.equation import Equation
-from sojourn.engine.clocks.regenerative.heavy_tails import earns_without_end
+from sojourn.engine.clocks.regenerative.heavy_tails import earns_without_end, settled
 from sojourn.engine.clocks.regenerative.horizon import graph_with_horizon, with_horizon
 from sojourn.engine.clocks.regenerative.signed import allowance, net, split_signs
 from sojourn.engine.clocks.regenerative.totals import HIGHEST_ORDER, Pair, Total
-from sojourn.engine.clocks.regenerative.unfolding import MOST_NODES, Unfolding, unfold, unfolded
+from sojourn.engine.clocks.regenerative.unfolding import MOST_NODES, AgeUnfolding, unfold, unfolded
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
@@ -57,7 +57,7 @@ class Regenerative(OneAtATime):
         seconds = 0.01 + 5e-4 * states
         if question.quantity in _TIMED:
             seconds += 0.02 * states + 1e-3 * states**2.5
-        elif isinstance(unfolding, Unfolding):
+        elif isinstance(unfolding, AgeUnfolding):
             seconds += 0.01 * sum(any(c.old for c in clocks) for clocks in unfolding.clocks)
         order = question.highest_order
         return np.full(process.points, seconds * (1 if order == 1 else 2 * (order + 2) ** 2))
@@ -79,7 +79,7 @@ class Regenerative(OneAtATime):
         return answer
 
 
-def _unfolding(process: Process, question: Question) -> Unfolding | str | None:
+def _unfolding(process: Process, question: Question) -> AgeUnfolding | str | None:
     """None where it is sure to exist, so that ranking the methods need not wait for it."""
     graph = process.graph
     if graph.states <= MOST_NODES and classify(graph).semi_markov:
@@ -112,8 +112,14 @@ def _cells(process: Process, question: Question, times: Floats) -> Pair:
             stranded &= ~question.until
         total = Total(process, rate[:, 0], impulse[:, 0], stranded, question.given_finite)
         return _statistic(total, question)
+    columns, allow = 1 + np.arange(2 * rate.shape[1]), allowance(question.accuracy)
     if question.quantity is Quantity.STEADY:
-        return _means(process, question, rate, impulse, -1, (Fraction(0),))
+        unfolding = unfolded(process.graph)
+        equation = Equation(unfolding, process, split_signs(rate), split_signs(impulse))
+        chain = equation.chain()
+        if earns_without_end(equation, chain, chain.closed, TIME):
+            raise UnsolvedError("a heavy tail makes a mean stay infinite")
+        return net(settled(equation, equation.solve(lambda c: c.long_run(columns), allow)))
     longest, begun = float(times.max()), len(process.graph.events)
     ages = tuple(Fraction(longest) - Fraction(time) for time in times.tolist())
     # The state at a time is paid for as an impulse when the horizon ends.
@@ -123,32 +129,12 @@ def _cells(process: Process, question: Question, times: Floats) -> Pair:
         impulse = np.vstack([impulse, 0 * rate])
     process, rate = with_horizon(process, longest), np.vstack([rate, 0 * rate[:1]])
     if question.statistic is Statistic.MEAN:
-        return _means(process, question, rate, impulse, begun, ages)
+        unfolding = unfolded(process.graph, begun)
+        equation = Equation(unfolding, process, split_signs(rate), split_signs(impulse), ages=ages)
+        return net(equation.solve(lambda c: c.total(columns), allow))
     never = np.zeros(len(rate), np.bool_)
-    return _statistic(
-        Total(process, rate[:, 0], impulse[:, 0], never, False, begun, ages), question
-    )
-
-
-def _means(
-    process: Process,
-    question: Question,
-    rate: Floats,
-    impulse: Floats,
-    begun: int,
-    ages: tuple[Fraction, ...],
-) -> Pair:
-    """Long-run rates, or totals up to the horizon if one has `begun`."""
-    unfolding = unfolded(process.graph, begun)
-    equation = Equation(unfolding, process, split_signs(rate), split_signs(impulse), ages=ages)
-    columns = 1 + np.arange(2 * rate.shape[1])
-    if begun >= 0:
-        return net(equation.solve(lambda c: c.total(columns), allowance(question.accuracy)))
-    chain = equation.chain()
-    if earns_without_end(equation, chain, chain.closed, TIME):
-        raise UnsolvedError("a heavy tail makes a mean stay infinite")
-    estimate = equation.solve(lambda c: c.long_run(columns), allowance(question.accuracy))
-    return net(totals.settled(equation, estimate))
+    total = Total(process, rate[:, 0], impulse[:, 0], never, False, begun, ages)
+    return _statistic(total, question)
 
 
 def _statistic(total: Total, question: Question) -> Pair:

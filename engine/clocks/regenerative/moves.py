@@ -8,7 +8,7 @@ from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Timing
-from sojourn.engine.clocks.regenerative.unfolding import Unfolding
+from sojourn.engine.clocks.regenerative.unfolding import AgeUnfolding
 from sojourn.engine.process.process import Process
 
 BY_RATE = -1
@@ -31,7 +31,7 @@ class Moves:
         return Moves(*(table[chosen] for table in vars(self).values()))
 
 
-def moves_of(unfolding: Unfolding, process: Process, impulse: Floats) -> Moves:
+def moves_of(unfolding: AgeUnfolding, process: Process, impulse: Floats) -> Moves:
     """For a process at one point, whose kinds earn the [kind, column] impulses."""
     graph, source = process.graph, unfolding.source
     kind = unfolding.split.graph.kind[unfolding.transition]

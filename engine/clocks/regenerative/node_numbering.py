@@ -33,9 +33,8 @@ class NodeNumbering:
                 self.renewal[entries[start.stage]] = self.exact_nodes(np.array([number]))[0]
         self.first_spread: dict[int, int] = {}
         self.order = 1
-        firsts = dict(
-            zip(meshes, np.cumsum([0, *(len(m.edges) for m in meshes.values())]), strict=False)
-        )
+        first_edges = np.cumsum([0, *(len(mesh.edges) for mesh in meshes.values())])
+        firsts = dict(zip(meshes, first_edges, strict=False))
         panels = [np.full(self.size, -1)]
         for number in sorted(exact.spread):
             mesh = meshes[stages[number].old]

@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import TIE, Floats
 from sojourn.engine.clocks.regenerative.race import Race
-from sojourn.engine.clocks.regenerative.stages import Exit, Stage, Staging
+from sojourn.engine.clocks.regenerative.stages import Stage, Staging
 from sojourn.engine.clocks.regenerative.unfolding import Kept
 
 
@@ -37,7 +37,8 @@ def occupancies(staging: Staging, sequel: list[int], race: Race) -> dict[int, Oc
             for way in source.exits:
                 if way.kept is not Kept.SOME_OF_BOTH or way.stage != number:
                     continue
-                onward = _matrix(way, source, stage, staging)
+                onward = np.zeros((len(source.members), len(stage.members)))
+                np.add.at(onward, (way.source, staging.position[way.target]), way.weight)
                 if way.event in race.ending:
                     chance = race.chance(way.event, dropped)
                     inflow += chance[..., None, None] * (occupancy.at_nodes @ onward)
@@ -46,12 +47,6 @@ def occupancies(staging: Staging, sequel: list[int], race: Race) -> dict[int, Oc
                     jumps += chance[..., None, None] * (occupancy.at_atoms @ onward)
         found[number] = _propagate(stage, race, inflow, jumps)
     return found
-
-
-def _matrix(way: Exit, source: Stage, target: Stage, staging: Staging) -> Floats:
-    matrix = np.zeros((len(source.members), len(target.members)))
-    np.add.at(matrix, (way.source, staging.position[way.target]), way.weight)
-    return matrix
 
 
 def _propagate(stage: Stage, race: Race, inflow: Floats, jumps: Floats) -> Occupancy:

@@ -14,7 +14,7 @@ from sojourn.engine.base.arrays import TIE, Bools, Floats, Ints
 from sojourn.engine.clocks.regenerative.lifetime import Lifetime, snapped
 from sojourn.engine.clocks.regenerative.moves import BY_RATE
 from sojourn.engine.clocks.regenerative.stages import Group
-from sojourn.engine.numerics.legendre import Rule
+from sojourn.engine.numerics.legendre import gauss
 
 # A clock that has not reached its end keeps this chance, so that every race has a winner.
 _FAINTEST = 1e-290
@@ -82,25 +82,37 @@ class Atoms:
         return chance
 
 
+@dataclass(frozen=True, eq=False)
+class Course:
+    """The clocks of a race, and where its time is cut into panels of so many nodes."""
+
+    clocks: Group
+    lifetimes: Sequence[Lifetime]
+    nodes: int
+    times: Floats
+    ages: Floats
+    ends: tuple[tuple[float, float], ...]
+    """The time and the age at which each stage must end."""
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return self.clocks, self.times.tobytes(), self.ages.tobytes(), self.ends
+
+    @property
+    def points(self) -> int:
+        """At most this many quadrature nodes in a row."""
+        return self.nodes * (len(self.times) + len(self.ages))
+
+
 class Race:
     """Gauss nodes on panels: arrays are [panel] or [panel, node], ordered by row, then by time."""
 
-    def __init__(
-        self,
-        clocks: Group,
-        lifetimes: Sequence[Lifetime],
-        rows: Rows,
-        rule: Rule,
-        cuts: tuple[Floats, Floats],
-        ends: Sequence[tuple[float, float]],
-    ) -> None:
-        """`cuts` are panel edges and `ends` the limits of the stages, each as (times, ages)."""
+    def __init__(self, course: Course, rows: Rows) -> None:
+        clocks, lifetimes, rule = course.clocks, course.lifetimes, gauss(course.nodes)
         self.rule, self.rows = rule, len(rows.age)
         self.atoms = Atoms(clocks, lifetimes, rows)
         young = [lifetimes[clock.law].breakpoints for clock in clocks if not clock.old]
-        self.row, times, ages = _panels(
-            rows, cuts, ends, np.unique(np.concatenate([[0.0], *young]))
-        )
+        self.row, times, ages = _panels(course, rows, np.unique(np.concatenate([[0.0], *young])))
         self.middle, self.width = (times[0] + times[1]) / 2, times[1] - times[0]
         offsets = self.width[:, None] * rule.points
         self.time, self.age = times[0][:, None] + offsets, ages[0][:, None] + offsets
@@ -129,13 +141,11 @@ class Race:
 _Pair = tuple[Floats, Floats]
 
 
-def _panels(
-    rows: Rows, cuts: _Pair, ends: Sequence[tuple[float, float]], corners: Floats
-) -> tuple[Ints, _Pair, _Pair]:
+def _panels(course: Course, rows: Rows, corners: Floats) -> tuple[Ints, _Pair, _Pair]:
     start = rows.age[:, None]
-    limit = np.max([np.minimum(time, age - start) for time, age in ends], axis=0)
-    own_times = np.append(0.0, cuts[0][cuts[0] <= limit.max()])
-    own_ages = cuts[1][cuts[1] > start.min()]
+    limit = np.max([np.minimum(time, age - start) for time, age in course.ends], axis=0)
+    own_times = np.append(0.0, course.times[course.times <= limit.max()])
+    own_ages = course.ages[course.ages > start.min()]
     tolerance = np.maximum(rows.tolerance[:, None], TIE * own_ages)
     shifted = own_ages - start
     wanted = np.hstack([own_times <= limit, (shifted > 0) & (shifted <= limit)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.clocks.regenerative.moves import BY_RATE, Moves
-from sojourn.engine.clocks.regenerative.unfolding import Clock, Kept, Unfolding
+from sojourn.engine.clocks.regenerative.unfolding import AgeUnfolding, Clock, Kept
 from sojourn.engine.numerics.matrix_exponential import Exponential
 from sojourn.engine.process.structure import components, digraph, flags, group_by
 
@@ -68,7 +68,7 @@ class Stage:
 class Staging:
     """The stages at one point. Configurations with no clock belong to none."""
 
-    def __init__(self, unfolding: Unfolding, moves: Moves, rate: Floats) -> None:
+    def __init__(self, unfolding: AgeUnfolding, moves: Moves, rate: Floats) -> None:
         """`rate` is [state, column], earned per unit time."""
         self.unfolding, self.moves = unfolding, moves
         count = len(unfolding.state)

@@ -10,12 +10,8 @@ from sojourn.engine.base.arrays import Bools, Floats
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.clocks.regenerative.chain import Chain, Reading
-from sojourn.engine.clocks.regenerative.equation import Equation, Estimate
-from sojourn.engine.clocks.regenerative.heavy_tails import (
-    earns_without_end,
-    has_heavy_tail,
-    slowness,
-)
+from sojourn.engine.clocks.regenerative.equation import HEAVY_TAIL, Equation
+from sojourn.engine.clocks.regenerative.heavy_tails import earns_without_end, settled, slowness
 from sojourn.engine.clocks.regenerative.marks import marked
 from sojourn.engine.clocks.regenerative.signed import GAIN, LOSS, allowance, net, split_signs
 from sojourn.engine.clocks.regenerative.unfolding import unfolded
@@ -24,7 +20,6 @@ from sojourn.engine.process.process import Process
 
 HIGHEST_ORDER = 10
 NEVER_FINITE = "the outcome is never finite, so given_finite has no meaning"
-_HEAVY = "a heavy tail makes this moment infinite, or too slow to converge"
 Pair = tuple[Floats, Floats]
 """Values and errors, over the starts."""
 
@@ -83,7 +78,7 @@ def moment(total: Total, order: int, accuracy: Accuracy) -> Pair:
             raise UnsolvedError(NEVER_FINITE)
         may_end_finite = chain.reaching(finite)
         if any(earns_without_end(equation, chain, may_end_finite, sign) for sign in (GAIN, LOSS)):
-            raise UnsolvedError(_HEAVY)
+            raise UnsolvedError(HEAVY_TAIL)
         up = down = False
     elif total.begun < 0:
         up = up or earns_without_end(equation, chain, chain.live, GAIN)
@@ -104,7 +99,6 @@ def moment(total: Total, order: int, accuracy: Accuracy) -> Pair:
 
 def variance(total: Total, accuracy: Accuracy) -> Pair:
     """The second moment less the squared mean, each taken as finely as their difference needs."""
-    found: Pair | None = None
     rtol = accuracy.rtol / 16
     for _ in range(2):
         square, square_error = moment(total, 2, Accuracy(rtol, 0.0))
@@ -115,15 +109,7 @@ def variance(total: Total, accuracy: Accuracy) -> Pair:
         if accuracy.met(*found).all():
             break
         rtol = float((accuracy.allowed(found[0]) / square).min()) / 4
-    assert found is not None
     return found
-
-
-def settled(equation: Equation, estimate: Estimate) -> Estimate:
-    """The estimate, unless the moment that it converges slowly to may be infinite."""
-    if has_heavy_tail(equation, equation.order) and not estimate.converged:
-        raise UnsolvedError(_HEAVY)
-    return estimate
 
 
 def _by_marks(total: Total, order: int, accuracy: Accuracy) -> Pair:
@@ -148,9 +134,8 @@ def _by_marks(total: Total, order: int, accuracy: Accuracy) -> Pair:
         stranded=total.stranded[layers.origin],
     )
     count, odd = layers.gains + layers.losses, layers.losses % 2 == 1
-    prizes = np.stack(
-        [(count == order) & ~odd, (count == order) & odd, count == 0, count > order], 1
-    )
+    enough = count == order
+    prizes = np.stack([enough & ~odd, enough & odd, count == 0, count > order], axis=1)
 
     def read(chain: Chain) -> Reading:
         finite = ~np.logical_or(*counted.absorption(chain))
@@ -167,7 +152,7 @@ def _by_marks(total: Total, order: int, accuracy: Accuracy) -> Pair:
     estimate = settled(equation, equation.solve(read, allow))
     (even, uneven, finite, more), errors = estimate.values.T, estimate.errors.T
     # A path loses the share e Y of its weight to further marks, and shows up under "more".
-    bias = 2 * (order + 1) * slowness(equation, order) * (more + errors[3])
+    bias = 2 * (order + 1) * slowness(equation) * (more + errors[3])
     if not np.isfinite(unit) or (bias > 1e-3 * (even + uneven) + 1e-270).any():
         raise UnsolvedError("this moment is infinite, or out of the range of doubles")
     values = unit * (even - uneven) / finite

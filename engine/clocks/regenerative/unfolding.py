@@ -39,7 +39,7 @@ class Clock:
 
 
 @dataclass(frozen=True, eq=False)
-class Unfolding:
+class AgeUnfolding:
     """Transitions lead to *arrivals*: states whose clocks are marked by where they came from."""
 
     split: Split
@@ -64,21 +64,21 @@ class Unfolding:
         return self.split.origin[self.state]
 
 
-def unfold(graph: Graph, begun: int = -1, every_step: bool = False) -> Unfolding | str:
+def unfold(graph: Graph, begun: int = -1, every_step: bool = False) -> AgeUnfolding | str:
     """The unfolding, or why there is none.
 
     The clock of event `begun` is already running at time 0. With `every_step`, even a transition
     that neither starts nor stops a clock is an epoch.
     """
 
-    def compute() -> Unfolding | str:
+    def compute() -> AgeUnfolding | str:
         split = with_drawn_laws(graph) if graph.states <= MOST_NODES else None
         return _TOO_MANY if split is None else _Unfolder(split, every_step).run(begun)
 
     return graph.remember(("unfolding", begun, every_step), compute)
 
 
-def unfolded(graph: Graph, begun: int = -1, every_step: bool = False) -> Unfolding:
+def unfolded(graph: Graph, begun: int = -1, every_step: bool = False) -> AgeUnfolding:
     """As `unfold`, but the reason is raised."""
     if isinstance(unfolding := unfold(graph, begun, every_step), str):
         raise UnsolvedError(unfolding)
@@ -128,7 +128,7 @@ class _Unfolder:
             whole = intact and _carried(new) == _carried(marks)
             self.edges.append((source, transition, self._number((target, tuple(new), whole))))
 
-    def run(self, begun: int) -> Unfolding | str:
+    def run(self, begun: int) -> AgeUnfolding | str:
         graph, initial = self.split.graph, []
         for state in graph.initial_states.tolist():
             marks = tuple(Kept.OLD * (self.event[e] == begun) for e in self._entries(state))
@@ -154,7 +154,7 @@ class _Unfolder:
                 return _TOO_MANY
         landing, kinds = np.array(landings).T
         source, transition, arrival = np.array(self.edges, np.int64).reshape(-1, 3).T
-        return Unfolding(
+        return AgeUnfolding(
             self.split,
             np.array([state for state, _ in configurations], np.int64),
             tuple(self._clocks(*configuration) for configuration in configurations),

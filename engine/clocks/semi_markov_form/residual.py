@@ -4,7 +4,10 @@ P[residual > y] is the mean over the age x of P[T > x + y] / P[T > x].
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -33,16 +36,14 @@ class Ages:
     mesh: Mesh | None
     weights: Floats
 
+    @cached_property
     def series(self) -> Floats:
         """[panel, term] the density that gives every polynomial the mean that the nodes give it."""
         assert self.mesh is not None
         order, widths = len(self.mesh.rule.points), np.diff(self.mesh.edges)[:, None]
-        places = (
-            2 * (self.mesh.nodes().reshape(-1, order) - self.mesh.edges[:-1, None]) / widths - 1
-        )
-        moments = np.einsum(
-            "pn,pnk->pk", self.weights.reshape(-1, order), legendre.legvander(places, order - 1)
-        )
+        offsets = self.mesh.nodes().reshape(-1, order) - self.mesh.edges[:-1, None]
+        polynomials = legendre.legvander(2 * offsets / widths - 1, order - 1)
+        moments = np.einsum("pn,pnk->pk", self.weights.reshape(-1, order), polynomials)
         return moments * (2 * np.arange(order) + 1) / widths
 
 
@@ -62,45 +63,38 @@ def average_residual(life: Lifetime, ages: Ages) -> Distribution:
     panels = Panels.empty()
     if life.has_density or ages.mesh is not None:
         edges = np.concatenate([[0.0], corners, life.edges])
-        panels = _fitted(np.unique(edges[edges >= 0]), _ContinuousTail(life, ages, shares))
+        panels = _fitted(
+            np.unique(edges[edges >= 0]), partial(_continuous_tail, life, ages, shares)
+        )
     ends = (0.0, life.law.support()[1])
     return RaceLength(values, masses, panels, tuple(corners[corners > 0].tolist()), ends, np.inf)
 
 
-class _ContinuousTail:
+def _continuous_tail(life: Lifetime, ages: Ages, shares: Floats, times: Floats) -> Floats:
     """The part of P[residual > y] that is not in atoms."""
-
-    def __init__(self, life: Lifetime, ages: Ages, shares: Floats) -> None:
-        self.life, self.ages, self.shares = life, ages, shares
-        self.series = None if ages.mesh is None else ages.series()
-
-    def __call__(self, times: Floats) -> Floats:
-        life, mesh = self.life, self.ages.mesh
-        later = times[:, None] + self.ages.exact
-        in_atoms = (life.atoms > later[..., None]) @ life.masses
-        tail = (life.tail(later) - in_atoms) @ self.shares
-        if mesh is None or self.series is None:
-            return tail
-        rule = gauss(len(mesh.rule.points))
-        cuts = np.hstack([mesh.edges + 0 * times[:, None], life.edges - times[:, None]])
-        cuts = np.sort(np.clip(cuts, 0.0, mesh.edges[-1]), axis=1)
-        row, edge = np.nonzero(np.diff(cuts))
-        low, width = cuts[row, edge, None], np.diff(cuts)[row, edge, None]
-        points = low + width * rule.points
-        panel = np.searchsorted(mesh.edges[1:-1], low[:, 0], side="right")
-        places = 2 * (points - mesh.edges[panel, None]) / np.diff(mesh.edges)[panel, None] - 1
-        density = legendre.legval(places, self.series[panel].T[..., None], tensor=False)
-        lasting = life.tail(points + times[row, None]) / np.maximum(life.tail(points), 1e-300)
-        return tail + np.bincount(row, (density * lasting * width) @ rule.weights, len(times))
+    later = times[:, None] + ages.exact
+    in_atoms = (life.atoms > later[..., None]) @ life.masses
+    tail = (life.tail(later) - in_atoms) @ shares
+    if (mesh := ages.mesh) is None:
+        return tail
+    rule = gauss(len(mesh.rule.points))
+    cuts = np.hstack([mesh.edges + 0 * times[:, None], life.edges - times[:, None]])
+    cuts = np.sort(np.clip(cuts, 0.0, mesh.edges[-1]), axis=1)
+    row, edge = np.nonzero(np.diff(cuts))
+    low, width = cuts[row, edge, None], np.diff(cuts)[row, edge, None]
+    points = low + width * rule.points
+    panel = np.searchsorted(mesh.edges[1:-1], low[:, 0], side="right")
+    places = 2 * (points - mesh.edges[panel, None]) / np.diff(mesh.edges)[panel, None] - 1
+    density = legendre.legval(places, ages.series[panel].T[..., None], tensor=False)
+    lasting = life.tail(points + times[row, None]) / np.maximum(life.tail(points), 1e-300)
+    return tail + np.bincount(row, (density * lasting * width) @ rule.weights, len(times))
 
 
-def _fitted(edges: Floats, tail: _ContinuousTail) -> Panels:
+def _fitted(edges: Floats, tail: Callable[[Floats], Floats]) -> Panels:
     """The density as the slope of polynomials through the tail, so each panel's mass is exact."""
     rule = lobatto(TERMS)
     apart = np.diff(edges, append=np.inf) > 1e-13 * edges
-    waiting = [
-        (low, high, 0) for low, high in zip(edges[apart][:-1], edges[apart][1:], strict=True)
-    ]
+    waiting = [(low, high, 0) for low, high in pairwise(edges[apart])]
     done = []
     while waiting:
         checkpoint()

@@ -18,7 +18,7 @@ from sojourn.engine.base.terms import Accuracy, Timing
 from sojourn.engine.clocks.drawn import Split, copies_of, with_drawn_laws
 from sojourn.engine.clocks.regenerative.chain import Chain
 from sojourn.engine.clocks.regenerative.equation import Equation
-from sojourn.engine.clocks.regenerative.unfolding import Kept, Unfolding, unfolded
+from sojourn.engine.clocks.regenerative.unfolding import AgeUnfolding, Kept, unfolded
 from sojourn.engine.clocks.semi_markov_form.deletion import without_sequences
 from sojourn.engine.clocks.semi_markov_form.histories import MOST_STATES, by_history
 from sojourn.engine.clocks.semi_markov_form.residual import Ages, average_residual
@@ -37,10 +37,13 @@ class SemiMarkovForm:
     """At one point. Every clock is drawn afresh in every state."""
     origin: Ints
     """[state] the state of the original process that it is a copy of."""
-    exact: bool
-    """Whether the long-run probabilities, summed over copies, are those of the original."""
     reason: str
-    """Why they are not."""
+    """Why it is not `exact`."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether the long-run probabilities, summed over copies, are those of the original."""
+        return not self.reason
 
     def delays(self, state: int) -> dict[str, Distribution]:
         """The law of each clock that races in a state, by the name of its event."""
@@ -82,12 +85,8 @@ def to_semi_markov(process: Process, observed: Ints | None = None) -> SemiMarkov
         chain = equation.solve(lambda chain: chain.long_run(columns), _ACCURACY.allowed).chain
         copies, laws = _averaged(equation, chain, chain.long_run(columns).visits[:, 0])
     reason = _inexactness(unfolding, chain)
-    return SemiMarkovForm(
-        replace(process, graph=copies.graph, laws=lambda point: laws),
-        origin[histories.origin[copies.origin]],
-        not reason,
-        reason,
-    )
+    averaged = replace(process, graph=copies.graph, laws=lambda point: laws)
+    return SemiMarkovForm(averaged, origin[histories.origin[copies.origin]], reason)
 
 
 def _shares(process: Process) -> tuple[Equation, Ints]:
@@ -119,9 +118,8 @@ def _averaged(
     passing = np.flatnonzero(unfolding.landing < 0)
     number = unfolding.landing.copy()
     number[passing] = count + np.arange(len(passing))
-    source = np.where(
-        unfolding.source < 0, number[np.maximum(~unfolding.source, 0)], unfolding.source
-    )
+    source = unfolding.source.copy()
+    source[source < 0] = number[~source[source < 0]]
     origin = np.append(unfolding.state, np.zeros(len(passing), np.int64))
     origin[source] = graph.sources()[unfolding.transition]
     clocks, laws = clocks_of(graph), list(equation.laws)
@@ -159,7 +157,7 @@ def _ages(
     return Ages(rows.age, rows.tolerance, due, chances[exact], mesh, chances[~exact])
 
 
-def _inexactness(unfolding: Unfolding, chain: Chain) -> str:
+def _inexactness(unfolding: AgeUnfolding, chain: Chain) -> str:
     graph, configuration = unfolding.split.graph, chain.layout.configuration
     ending = np.where(chain.closed, chain.label, -1)
     for number in np.unique(configuration[chain.live]).tolist():
