@@ -52,18 +52,16 @@ class Dynamics:
         for event, own in zip(model.events, features, strict=True):
             first_branch, first_feature = len(branches), len(feature_registers)
             for branch, weight in zip(event.branches, event.branch_weights, strict=True):
-                branches.append(
-                    (register[weight], len(updates), len(updates) + len(branch.updates))
-                )
+                first_update = len(updates)
                 updates += [(variable, register[value]) for variable, value in branch.updates]
+                branches.append((register[weight], first_update, len(updates)))
             feature_registers += [register[expr] for expr in own]
             spans = (first_branch, len(branches), first_feature, len(feature_registers))
             events.append((register[event.guard], event.timing, *spans))
         self.events, self.branches = _rows(events, 6), _rows(branches, 3)
         self.updates, self.features = _rows(updates, 2), np.array(feature_registers, np.int32)
-        self.order = np.argsort(self.events[:, 1] != Timing.IMMEDIATE, kind="stable").astype(
-            np.int32
-        )
+        timed = self.events[:, 1] != Timing.IMMEDIATE
+        self.order = np.argsort(timed, kind="stable").astype(np.int32)
         """Immediate events first: whether one is enabled decides what the others may do."""
         self.most_features = max(map(len, features), default=0)
         self.has_delays = bool((self.events[:, 1] == Timing.DELAY).any())

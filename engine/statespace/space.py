@@ -128,9 +128,8 @@ class StateSpace:
         table = np.zeros((len(self._kind_slot), 1))
         for event, kinds in positions_by_value(self.graph.kind_event).items():
             if event in reward.impulses:
-                values = self._at_cases([reward.impulses[event]], self._kind_case[kinds], numbers)[
-                    0
-                ]
+                cases = self._kind_case[kinds]
+                values = self._at_cases([reward.impulses[event]], cases, numbers)[0]
                 if values.shape[1] > table.shape[1]:
                     table = np.repeat(table, values.shape[1], axis=1)
                 table[kinds] = values

@@ -1,5 +1,6 @@
 """The PRISM form of a model."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -25,11 +26,8 @@ class PrismForm:
         self.file = file
         self.declarations = read_model(files.read(file, "model.prism"), file)
         self.constants: dict[str, syntax.Constant] = {}
-        self._defined: dict[str, dict[str, syntax.Definition]] = {
-            "formula": {},
-            "label": {},
-            "init": {},
-        }
+        self._defined: dict[str, dict[str, syntax.Definition]] = defaultdict(dict)
+        """By kind, then by name."""
         for item in self.declarations:
             if isinstance(item, syntax.Constant | syntax.Definition):
                 kind = "formula" if isinstance(item, syntax.Constant) else item.kind
@@ -73,9 +71,8 @@ class PrismForm:
                 raise InputError(place(self.file, block.line), problem, "Keep one of the two.")
             variables, requirement = with_initial_state(variables, block, names)
             constants.requirements.append(requirement)
-        actions, events = (
-            zip(*composed, strict=True) if (composed := compose(parts, variables)) else ((), ())
-        )
+        composed = compose(parts, variables)
+        actions, events = zip(*composed, strict=True) if composed else ((), ())
         structures = self._rewards(names, actions)
         rewards = {name: reward for name, reward in structures if name}
         self._define_names(spec, names, variables, events, rewards)
