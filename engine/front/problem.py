@@ -2,14 +2,15 @@
 
 import copy
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.blas import one_blas_thread
 from sojourn.engine.base.deadline import TimeLimitError, time_limit
 from sojourn.engine.base.errors import InputError
@@ -48,6 +49,7 @@ LIMITS_SHAPE = Record(
 )
 _KEPT_INSTANCES = 64
 _PARTS_AFTER_TIMEOUT = 8
+_Results = dict[str, MeasureResult]
 
 
 class Problem:
@@ -213,24 +215,24 @@ class Problem:
         names = self.measures if measures is None else measures
         results = {name: self._measure_result(name, count) for name in names}
         for chosen, numbers, group in by_choice(points, count, self._written_in) if count else ():
-            whole = len(group) == count
-            own = (
-                results
-                if whole
-                else {name: self._measure_result(name, len(group)) for name in results}
-            )
-            try:
-                with np.errstate(all="ignore"), one_blas_thread():
-                    self._solve_in_time(self._batch(chosen, numbers, len(group), executor), own)
-            except InputError as fault:
-                for result in own.values():
-                    result.faults.add(np.isnan(result.values).any(axis=1), fault)
-            if not whole:
-                for name, result in own.items():
-                    results[name].absorb(result, group)
+            with nullcontext(results) if len(group) == count else self._part(results, group) as own:
+                try:
+                    with np.errstate(all="ignore"), one_blas_thread():
+                        self._solve_in_time(self._batch(chosen, numbers, len(group), executor), own)
+                except InputError as fault:
+                    for result in own.values():
+                        result.faults.add(np.isnan(result.values).any(axis=1), fault)
         return {name: result.outcome() for name, result in results.items()}
 
-    def _solve_in_time(self, batch: Batch, results: dict[str, MeasureResult]) -> None:
+    @contextmanager
+    def _part(self, results: _Results, points: Ints) -> Iterator[_Results]:
+        """Fresh results for some points, entered in `results` unless the block raises."""
+        own = {name: self._measure_result(name, len(points)) for name in results}
+        yield own
+        for name, result in own.items():
+            results[name].absorb(result, points)
+
+    def _solve_in_time(self, batch: Batch, results: _Results) -> None:
         """Points that finish within the limit together are each within it; others go apart."""
         seconds, count = self.limits.seconds, batch.count
         if seconds is None:
@@ -238,22 +240,16 @@ class Problem:
         elif count == 1:
             _solve_one_in_time(batch, results, seconds)
         else:
-            attempt = {name: self._measure_result(name, count) for name in results}
             try:
-                with time_limit(seconds):
-                    batch.solve(attempt)
+                with self._part(results, np.arange(count)) as own, time_limit(seconds):
+                    batch.solve(own)
             except TimeLimitError:
                 for part in np.array_split(np.arange(count), min(count, _PARTS_AFTER_TIMEOUT)):
-                    own = {name: self._measure_result(name, len(part)) for name in results}
-                    self._solve_in_time(batch.select(part), own)
-                    for name, result in own.items():
-                        results[name].absorb(result, part)
-            else:
-                for name, result in attempt.items():
-                    results[name].absorb(result, np.arange(count))
+                    with self._part(results, part) as own:
+                        self._solve_in_time(batch.select(part), own)
 
 
-def _solve_one_in_time(batch: Batch, results: dict[str, MeasureResult], seconds: float) -> None:
+def _solve_one_in_time(batch: Batch, results: _Results, seconds: float) -> None:
     """The quickest measures go first, so that a slow one does not cost the others."""
     waiting = list(results)
     try:

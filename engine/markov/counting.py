@@ -126,14 +126,12 @@ class Counter:
         kept = reached(whole)
         number = (np.cumsum(kept) - 1).astype(np.int32)
         moves = np.repeat(kept, degree)
-        pruned = Graph(
-            np.append(0, np.cumsum(degree[kept])),
-            number[whole.target[moves]],
-            whole.kind[moves],
-            graph.kind_event,
-            graph.events,
-            number[whole.initial_states],
-            process_class=graph.process_class,
+        pruned = replace(
+            whole,
+            row_start=np.append(0, np.cumsum(degree[kept])),
+            target=number[whole.target[moves]],
+            kind=whole.kind[moves],
+            initial_states=number[whole.initial_states],
         )
         origin = np.append(np.tile(np.arange(states), layers), [graph.vanishing.argmin()] * 2)
         layer = np.append(np.repeat(np.arange(layers), states), [layers, layers + 1])

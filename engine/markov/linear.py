@@ -56,17 +56,17 @@ class Linear:
 
     def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
         refuse_timeless_traps(process.graph)
-        together: dict[Graph, list[Question]] = {}
-        for question in questions:
-            together.setdefault(_graph_to_solve(process, question), []).append(question)
-        cells = {question: _Cells(question) for question in questions}
+        everything = [_Cells(question) for question in questions]
+        together: dict[Graph, list[_Cells]] = {}
+        for cells in everything:
+            together.setdefault(_graph_to_solve(process, cells.question), []).append(cells)
         with np.errstate(over="ignore", invalid="ignore"):
             for graph, asked in together.items():
                 if plan := cheap_plan(graph):
-                    _eliminate(plan, process, [cells[question] for question in asked])
+                    _eliminate(plan, process, asked)
                 else:
-                    _iterate(graph, process, [cells[question] for question in asked])
-        return [cells[question].answer() for question in questions]
+                    _iterate(graph, process, asked)
+        return [cells.answer() for cells in everything]
 
 
 def infinite_levels(process: Process, question: Question) -> Answer:
@@ -76,8 +76,7 @@ def infinite_levels(process: Process, question: Question) -> Answer:
         return Answer.empty(question.shape)
     limits = replace(question, arguments=np.where(question.arguments < 0, -np.inf, np.inf))
     (answer,) = Linear().solve(process, [limits])
-    values, errors = (np.where(infinite, cells, np.nan) for cells in (answer.values, answer.errors))
-    return Answer(values, errors, answer.methods * infinite, answer.failure)
+    return answer.where(infinite, Answer.empty(question.shape))
 
 
 class _Cells:
@@ -107,11 +106,8 @@ class _Cells:
 
 
 def _graph_to_solve(process: Process, question: Question) -> Graph:
-    return (
-        process.graph
-        if question.quantity == Quantity.STEADY
-        else absorption(process, question).graph
-    )
+    steady = question.quantity == Quantity.STEADY
+    return process.graph if steady else absorption(process, question).graph
 
 
 def _eliminate(plan: EliminationPlan, process: Process, asked: list[_Cells]) -> None:

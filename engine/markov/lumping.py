@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Graph, Process
+from sojourn.engine.process.stopping import subgraph
 from sojourn.engine.process.structure import spans
 from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Question
@@ -157,17 +158,7 @@ def _lump(graph: Graph, labels: Ints, classes: Ints) -> _Quotient | None:
     leads = leader == np.arange(graph.states)
     states, block = np.flatnonzero(leads), (np.cumsum(leads, dtype=np.int32) - 1)[leader]
     edges = spans(graph.row_start, states)[1]
-    used = np.bincount(graph.kind[edges], minlength=len(classes)) > 0
-    initial_states, initial_block = np.unique(block[graph.initial_states], return_inverse=True)
-    name = graph.state_name
-    smaller = Graph(
-        np.concatenate([[0], np.cumsum(np.diff(graph.row_start)[states])]),
-        block[graph.target[edges]],
-        (np.cumsum(used, dtype=np.int32) - 1)[graph.kind[edges]],
-        graph.kind_event[used],
-        graph.events,
-        initial_states,
-        state_name=lambda number: name(int(states[number])),
-        process_class=graph.process_class,
-    )
-    return _Quotient(smaller, states, np.flatnonzero(used), initial_block)
+    row_start = np.append(0, np.cumsum(np.diff(graph.row_start)[states]))
+    starts, initial_block = np.unique(block[graph.initial_states], return_inverse=True)
+    smaller, kinds = subgraph(graph, states, row_start, edges, block, starts)
+    return _Quotient(smaller, states, kinds, initial_block)

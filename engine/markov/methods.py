@@ -2,7 +2,13 @@
 
 from sojourn.engine.markov.after import After
 from sojourn.engine.markov.cantelli import ByMoments
-from sojourn.engine.markov.completion.methods import completion_methods, completion_moments
+from sojourn.engine.markov.completion.deadline import ByDeadline
+from sojourn.engine.markov.completion.dense import CompletionBySquaring
+from sojourn.engine.markov.completion.impulses import CompletionByInversion, CountedWork
+from sojourn.engine.markov.completion.phases import PhaseTypeWork
+from sojourn.engine.markov.completion.quadrature import AveragedOverWork
+from sojourn.engine.markov.completion.sparse import CompletionWithIdleStates
+from sojourn.engine.markov.completion.work_time import InWorkTime
 from sojourn.engine.markov.counts import ImpulseCounts
 from sojourn.engine.markov.krylov.method import Krylov
 from sojourn.engine.markov.laplace.method import Laplace
@@ -24,7 +30,12 @@ _SQUARING = Squaring()
 _SERICOLA = Sericola()
 _LAPLACE = Laplace((_UNIFORMIZATION, _SQUARING, Linear()))
 
-_COMPLETION_MOMENTS = completion_moments(_UNIFORMIZATION)
+_COMPLETION_MOMENTS: tuple[Method, ...] = (
+    InWorkTime(_UNIFORMIZATION),
+    CompletionBySquaring(),
+    CompletionWithIdleStates(),
+    CountedWork(Linear()),
+)
 _LOCATE = ByMoments((_UNIFORMIZATION, _SQUARING, Linear(), *_COMPLETION_MOMENTS))
 # The distributions of the reward earned by a time, and of a total.
 _EARNED: tuple[Method, ...] = (
@@ -37,7 +48,17 @@ _EARNED: tuple[Method, ...] = (
     _LAPLACE,
 )
 _TOTALS = (TimeChange(_UNIFORMIZATION), TimeChange(_SQUARING), _LAPLACE)
-_COMPLETION = completion_methods(_COMPLETION_MOMENTS, _EARNED, _TOTALS)
+# Completion times, for fixed work and then for random work.
+_FIXED_WORK: tuple[Method, ...] = (
+    *_COMPLETION_MOMENTS,
+    CompletionByInversion(),
+    *(ByDeadline(method, _TOTALS) for method in _EARNED),
+)
+_RANDOM_WORK: tuple[Method, ...] = (
+    PhaseTypeWork(Linear()),
+    *map(PhaseTypeWork, _TOTALS),
+    *(AveragedOverWork(method, _TOTALS) for method in _FIXED_WORK),
+)
 
 
 def _forms(method: Method) -> tuple[Method, ...]:
@@ -55,5 +76,5 @@ MARKOV_METHODS: tuple[Method, ...] = (
     *with_passages(EarlyStoppingTrial((_SQUARING, Krylov()))),
     *with_passages(_SQUARING),
     *with_passages(Krylov()),
-    *(WithQuantiles(method, _LOCATE) for method in (*_EARNED, *_COMPLETION)),
+    *(WithQuantiles(method, _LOCATE) for method in (*_EARNED, *_FIXED_WORK, *_RANDOM_WORK)),
 )

@@ -7,7 +7,6 @@ an instant, computed directly. What ends without earning is the mass at 0, and w
 for ever is the mass at infinity.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,14 +23,14 @@ from sojourn.engine.numerics.wide import SMALLEST_PAIR, Wide
 from sojourn.engine.process.process import Process, weight_of
 from sojourn.engine.process.structure import reached
 from sojourn.engine.protocol.labels import METHOD_CODES
-from sojourn.engine.protocol.method import Wrapper
+from sojourn.engine.protocol.method import OneAtATime, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.absorption import Absorption, Ending, absorption
 from sojourn.engine.transforms.bypass import bypass
 
 
 @dataclass(frozen=True)
-class TimeChange(Wrapper):
+class TimeChange(Wrapper, OneAtATime):
     """Answers for the cdf or tail of a total, from a method for rewards at an instant."""
 
     def objections(self, process: Process, question: Question) -> list[str]:
@@ -59,15 +58,11 @@ class TimeChange(Wrapper):
             return np.full(process.points, np.inf)
         return self.inner.cost(changed.chain, changed.instant)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        answers = []
-        for question in questions:
-            if question.given_finite and not absorption(process, question).possible(Ending.FINITE):
-                answers.append(Answer.empty(question.shape, NEVER_FINITE))
-                continue
-            changed = _TimeChanged(process, question)
-            answers.append(changed.answer(*self.inner.solve(changed.chain, [changed.instant])))
-        return answers
+    def solve_one(self, process: Process, question: Question) -> Answer:
+        if question.given_finite and not absorption(process, question).possible(Ending.FINITE):
+            return Answer.empty(question.shape, NEVER_FINITE)
+        changed = _TimeChanged(process, question)
+        return changed.answer(*self.inner.solve(changed.chain, [changed.instant]))
 
 
 def _signs(process: Process, question: Question) -> Floats:
@@ -122,15 +117,9 @@ class _TimeChanged:
         values = np.where(self._open, np.clip(values, 0.0, 1.0), self._otherwise)
         errors = np.where(self._open, errors, 0.0)
         methods = np.where(self._open, found.methods[:, 0], METHOD_CODES["linear"])
-
+        answer = Answer(values[None], errors[None], methods[None].astype(np.int8), found.failure)
         limits = infinite_levels(self._process, self._question)
-        infinite = np.isinf(self._question.arguments)
-        return Answer(
-            np.where(infinite, limits.values, values),
-            np.where(infinite, limits.errors, errors),
-            methods[None].astype(np.int8),
-            found.failure or limits.failure,
-        )
+        return answer.where(~np.isinf(self._question.arguments), limits)
 
     def _given_finite(self, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
         everywhere = np.full((1, 1, self._process.points), np.inf)

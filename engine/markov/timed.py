@@ -13,7 +13,7 @@ from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.terms import Statistic, Timing
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.question import Quantity, Question
+from sojourn.engine.protocol.question import Quantity, Question, at_points
 from sojourn.engine.transforms.immediate import tangible
 
 _STATISTICS = {
@@ -37,8 +37,7 @@ class Powers:
         return Powers(self.on_kinds[:1], self.at_start[:1])
 
     def select(self, points: Ints) -> "Powers":
-        tables = (self.on_kinds, self.at_start)
-        return Powers(*(t if t.shape[-1] == 1 else t.take(points, axis=-1) for t in tables))
+        return Powers(at_points(self.on_kinds, points), at_points(self.at_start, points))
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,10 +54,8 @@ def total_answer(
 def _infinite_ends(process: Process, question: Question, ends: Absorption) -> tuple[Bools, Bools]:
     """[end, point] those that can be reached, and where the total rises or falls without limit."""
     rising, falling = np.zeros((2, len(Ending) + len(ends.mixed), process.points), np.bool_)
-    rising[Ending.PLUS], falling[Ending.MINUS] = (
-        ends.possible(Ending.PLUS),
-        ends.possible(Ending.MINUS),
-    )
+    rising[Ending.PLUS] = ends.possible(Ending.PLUS)
+    falling[Ending.MINUS] = ends.possible(Ending.MINUS)
     if len(ends.mixed):
         graph, count = process.graph, len(ends.mixed)
         solver = occupancy(graph, weight_of(process), question.accuracy)

@@ -7,6 +7,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Ints
 from sojourn.engine.base.compiled import kernel
 from sojourn.engine.process.process import Clocks, Graph, Process
+from sojourn.engine.process.structure import flags
 
 
 def stopped(process: Process, ends: Bools) -> tuple[Process, Ints, Ints]:
@@ -18,37 +19,43 @@ def stopped(process: Process, ends: Bools) -> tuple[Process, Ints, Ints]:
     key = ("stopped", np.packbits(ends).tobytes())
     smaller, states, kinds = graph.remember(key, lambda: _stopped_graph(graph, ends))
     low = None if process.weight_low is None else process.weight_low[kinds]
-    return (
-        replace(process, graph=smaller, weight=process.weight[kinds], weight_low=low),
-        states,
-        kinds,
-    )
+    process = replace(process, graph=smaller, weight=process.weight[kinds], weight_low=low)
+    return process, states, kinds
 
 
 def _stopped_graph(graph: Graph, ends: Bools) -> tuple[Graph, Ints, Ints]:
     renumbered = np.full(graph.states, -1, np.int32)
     states = _reach(graph.row_start, graph.target, graph.initial_states, ends, renumbered)
     row_start, transitions = _kept_rows(graph.row_start, states, ends)
-    kind = graph.kind[transitions]
-    used = np.zeros(len(graph.kind_event), np.bool_)
-    used[kind] = True
     clocks = graph.clocks
     if clocks is not None:
         start, entries = _kept_rows(clocks.start, states, ends)
         clocks = Clocks(start, clocks.event[entries], clocks.law[entries]) if len(entries) else None
-    old_name = graph.state_name
+    starts = renumbered[graph.initial_states]
+    smaller, kinds = subgraph(graph, states, row_start, transitions, renumbered, starts)
+    return replace(smaller, clocks=clocks), states, kinds
+
+
+def subgraph(
+    graph: Graph, states: Ints, row_start: Ints, transitions: Ints, number: Ints, starts: Ints
+) -> tuple[Graph, Ints]:
+    """Some states and their `transitions`, without clocks; and the kinds that are still in use.
+
+    A transition into the old state i now leads to `number[i]`.
+    """
+    kind, old_name = graph.kind[transitions], graph.state_name
+    used = flags(len(graph.kind_event), kind)
     smaller = Graph(
         row_start,
-        renumbered[graph.target[transitions]],
+        number[graph.target[transitions]],
         (np.cumsum(used, dtype=np.int32) - 1)[kind],
         graph.kind_event[used],
         graph.events,
-        renumbered[graph.initial_states],
-        clocks,
-        lambda state: old_name(int(states[state])),
+        starts,
+        state_name=lambda state: old_name(int(states[state])),
         process_class=graph.process_class,
     )
-    return smaller, states, np.flatnonzero(used)
+    return smaller, np.flatnonzero(used)
 
 
 @kernel

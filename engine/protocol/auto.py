@@ -1,7 +1,7 @@
 """Choosing among methods: the cheapest that applies, then the next where it falls short."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -139,20 +139,16 @@ def _guarded(method: Method, process: Process, questions: list[Question]) -> lis
         raise UnsolvedError(fault_message(fault)) from fault
 
 
-@dataclass
 class _Attempt:
     """The best answer so far to one question, and the methods that are left to try."""
 
-    question: Question
-    ranking: Ranking
-    failures: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
+    def __init__(self, question: Question, ranking: Ranking) -> None:
+        self.question, self.ranking = question, ranking
+        self.failures: list[str] = []
         self.best = Answer.empty(self.question.shape)
         self.scores = self.ranking.scores.copy()
-        self.retry_seconds = np.maximum(
-            _RETRY_SECONDS, _RETRY_FACTOR * self.ranking.seconds.min(axis=0, initial=np.inf)
-        )
+        quickest = ranking.seconds.min(axis=0, initial=np.inf)
+        self.retry_seconds = np.maximum(_RETRY_SECONDS, _RETRY_FACTOR * quickest)
         self.untouched = True
 
     def next_choices(self) -> list[tuple[Method, Bools]]:

@@ -1,8 +1,8 @@
 """The protocol that numerical methods share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -73,3 +73,28 @@ class Wrapper:
 def answered_by(name: str, values: Floats, errors: Floats, kind: ErrorKind | None = None) -> Answer:
     """Without `kind`, the errors are of the best kind that the method gives."""
     return Answer(values, errors, np.full(values.shape, label_code(name, kind), np.int8))
+
+
+def finite_answer(name: str, values: Floats, errors: Floats, failure: str) -> Answer:
+    """Cells whose value or error is not finite become NaN, in place, with this `failure`."""
+    lost = ~np.isfinite(values + errors)
+    if not lost.any():
+        return answered_by(name, values, errors)
+    values[lost] = errors[lost] = np.nan
+    return replace(answered_by(name, values, errors), failure=failure)
+
+
+def in_blocks(
+    solve: Callable[[Process, Question], tuple[Floats, Floats]],
+    process: Process,
+    question: Question,
+    width: int = 1,
+) -> tuple[Floats, Floats]:
+    """The values and errors that `solve` gives for `width` points at a time."""
+    values, errors = np.empty(question.shape), np.empty(question.shape)
+    with np.errstate(all="ignore"):
+        for first in range(0, process.points, width):
+            points = np.arange(first, min(first + width, process.points))
+            found = solve(process.select(points), question.select(points))
+            values[..., points], errors[..., points] = found
+    return values, errors

@@ -16,10 +16,7 @@ from sojourn.engine.base.grouping import equal_columns
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.bracket import LEVELS, Brackets
-from sojourn.engine.protocol.labels import (
-    KIND_OF_LABEL,
-    METHOD_CODES,
-)
+from sojourn.engine.protocol.labels import KIND_OF_LABEL, METHOD_CODES
 from sojourn.engine.protocol.landmarks import Landmarks, landmarks_of_rewards
 from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Question
@@ -34,7 +31,7 @@ _SURPRISE_SECONDS, _SURPRISE_FACTOR = 60.0, 30.0
 
 @dataclass(frozen=True)
 class WithQuantiles(Wrapper):
-    """`method`, answering quantiles too. Probabilities 0 and 1 give the ends of the support."""
+    """`inner`, answering quantiles too. Probabilities 0 and 1 give the ends of the support."""
 
     locate: Callable[[Process, Question], Landmarks] = landmarks_of_rewards
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.terms import Accuracy, Statistic
@@ -20,6 +22,11 @@ class Quantity(Enum):
     ACCUMULATED = "the reward earned by a time"
     TOTAL = "the reward earned until the process stops"
     COMPLETION = "the time to earn an amount of work"
+
+
+def at_points(table: NDArray[Any], points: Ints) -> NDArray[Any]:
+    """Some points of a table [..., point or 1]."""
+    return table if table.shape[-1] == 1 else table.take(points, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +97,13 @@ class Question:
 
     def select(self, points: Ints) -> "Question":
         """The same question at some of its points."""
-
-        def shared_or_taken(table: Floats) -> Floats:
-            return table if table.shape[-1] == 1 else table.take(points, axis=-1)
-
         work = self.work
         return replace(
             self,
-            reward=shared_or_taken(self.reward),
+            reward=at_points(self.reward, points),
             times=self.times.take(points, axis=-1),
             arguments=self.arguments.take(points, axis=-1),
-            impulse=None if self.impulse is None else shared_or_taken(self.impulse),
+            impulse=None if self.impulse is None else at_points(self.impulse, points),
             after=None if self.after is None else self.after.take(points),
             work=None if work is None else lambda point: work(int(points[point])),
         )
@@ -127,6 +130,19 @@ class Answer:
     def empty(shape: tuple[int, ...], failure: str = "") -> "Answer":
         return Answer(
             np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, np.int8), failure
+        )
+
+    def reshaped(self, shape: tuple[int, ...]) -> "Answer":
+        values, errors = self.values.reshape(shape), self.errors.reshape(shape)
+        return Answer(values, errors, self.methods.reshape(shape), self.failure)
+
+    def where(self, cells: Bools, other: "Answer") -> "Answer":
+        """This answer in `cells`, and the other elsewhere. The first failure is kept."""
+        return Answer(
+            np.where(cells, self.values, other.values),
+            np.where(cells, self.errors, other.errors),
+            np.where(cells, self.methods, other.methods),
+            self.failure or other.failure,
         )
 
     def place(self, points: Ints, part: "Answer") -> None:

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
-from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.language.measure import Measure
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.stopping import stopped
 from sojourn.engine.protocol.question import Answer, Question
@@ -28,15 +29,14 @@ def atol_exponents(measure: Measure, times: Floats, arguments: Floats) -> Ints:
     return np.minimum(np.ceil(bits / _STEP), 120).astype(np.int8)
 
 
-def accumulated_accuracy(measure: Measure, times: Floats, arguments: Floats) -> Accuracy:
+def as_accumulated(measure: Measure, question: Question) -> Question:
+    """With the accuracy and levels for the accumulated reward. Its points share an exponent."""
+    times, arguments = question.times, question.arguments
     steps = int(atol_exponents(measure, times[:, :1], arguments[:, :, :1])[0])
-    return replace(measure.accuracy, atol=measure.accuracy.atol * 2.0 ** (-_STEP * steps))
-
-
-def accumulated_arguments(measure: Measure, times: Floats, arguments: Floats) -> Floats:
-    if measure.statistic not in (Statistic.CDF, Statistic.TAIL):
-        return arguments
-    return arguments * np.where(times > 0, times, 1.0)[:, None]
+    accuracy = replace(measure.accuracy, atol=measure.accuracy.atol * 2.0 ** (-_STEP * steps))
+    if measure.statistic in (Statistic.CDF, Statistic.TAIL):
+        arguments = arguments * np.where(times > 0, times, 1.0)[:, None]
+    return replace(question, accuracy=accuracy, arguments=arguments)
 
 
 def averaged(measure: Measure, times: Floats, arguments: Floats, answer: Answer) -> Answer:
@@ -45,7 +45,8 @@ def averaged(measure: Measure, times: Floats, arguments: Floats, answer: Answer)
         return answer
     scale = np.where(times > 0, times, 1.0)[:, None] ** powers
     values = answer.values / np.where((scale > 1e-300) & (scale < np.inf), scale, np.nan)
-    errors = (answer.errors / scale + np.abs(values) * 4 * ROUNDOFF) * (1 + 8 * ROUNDOFF)
+    # A power and a quotient round the value, and with four more operations its error.
+    errors = (answer.errors / scale + np.abs(values) * gamma(4)) * (1 + gamma(8))
     failure = answer.failure or "a power of the time is beyond the range of doubles"
     return Answer(values, errors, answer.methods, failure)
 

@@ -112,12 +112,7 @@ def _finished(measure: Measure, built: BuiltQuestion, answer: Answer) -> Answer:
                 failure = "the average at time 0 is not solved where a delay can be 0"
                 values = np.where(unknown, np.nan, limit.values)
                 limit = replace(limit, values=values, failure=failure)
-            answer = Answer(
-                np.where(at_zero, limit.values, answer.values),
-                np.where(at_zero, limit.errors, answer.errors),
-                np.where(at_zero, limit.methods, answer.methods),
-                limit.failure or answer.failure,
-            )
+            answer = limit.where(at_zero, answer)
     if measure.statistic in (Statistic.CDF, Statistic.TAIL) or question.groups is not None:
         return replace(answer, values=np.clip(answer.values, 0.0, 1.0))
     always_finite = question.quantity in (Quantity.INSTANT, Quantity.ACCUMULATED)

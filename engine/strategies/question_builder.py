@@ -1,7 +1,7 @@
 """From a measure and a slice of points to questions that keep the promises of `Question`."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,21 +10,16 @@ from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.grouping import equal_columns
 from sojourn.engine.base.terms import Statistic, Timing
-from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.language.bytecode import evaluate
 from sojourn.engine.language.laws import laws_at_points
 from sojourn.engine.language.measure import Measure, Subject, quantity_of
 from sojourn.engine.language.measure_form import RANGES, in_range
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.stopping import stopped
-from sojourn.engine.protocol.question import Quantity, Question
+from sojourn.engine.protocol.question import Quantity, Question, at_points
 from sojourn.engine.statespace.cache import Slice
 from sojourn.engine.statespace.state_layout import UNDEFINED_REMEDY
-from sojourn.engine.strategies.averaging import (
-    accumulated_accuracy,
-    accumulated_arguments,
-    atol_exponents,
-)
+from sojourn.engine.strategies.averaging import as_accumulated, atol_exponents
 from sojourn.engine.transforms.immediate import refuse_timeless_traps
 from sojourn.engine.transforms.steady_start import started_steady
 
@@ -48,11 +43,6 @@ class _View:
     process: Process
     states: Ints | slice
     kinds: Ints | slice
-
-
-def _columns(table: Floats, points: Ints) -> Floats:
-    whole = table.shape[-1] in (1, len(points))
-    return table if whole else table.take(points, axis=-1)
 
 
 class QuestionBuilder:
@@ -92,36 +82,33 @@ class QuestionBuilder:
             patterns.append(arguments[0].astype(np.int8))
         if measure.subject == Subject.AVERAGE_REWARD:
             patterns.append(atol_exponents(measure, times, arguments)[None])
+        everywhere = Question(
+            quantity_of(measure),
+            measure.statistic,
+            measure.accuracy,
+            reward,
+            times,
+            arguments,
+            impulse,
+            groups,
+            must_reach=measure.must_reach,
+            given_finite=measure.given_finite,
+            after=after,
+            work=work,
+        )
         for points in equal_columns(np.concatenate(patterns), count):
             if not faults.clear[points[0]]:
                 continue
-            own = [
-                None if t is None else _columns(t, points) for t in (reward, impulse, until, avoid)
-            ]
+            question = everywhere if len(points) == count else everywhere.select(points)
+            stops = (None if t is None else at_points(t, points[:1])[:, 0] for t in (until, avoid))
             try:
-                view, tables = self._viewed(measure, points, *own)
+                process, asked = self._viewed(measure, points, question, *stops)
             except InputError as fault:
                 faults.add(points, fault)
                 continue
-            own_times, given = _columns(times, points), _columns(arguments, points)
-            averaged = measure.subject == Subject.AVERAGE_REWARD
-            question = Question(
-                quantity_of(measure),
-                measure.statistic,
-                accumulated_accuracy(measure, own_times, given) if averaged else measure.accuracy,
-                tables.reward,
-                own_times,
-                accumulated_arguments(measure, own_times, given) if averaged else given,
-                tables.impulse,
-                groups,
-                tables.until,
-                tables.avoid,
-                measure.must_reach,
-                measure.given_finite,
-                None if after is None else after[points],
-                None if work is None else _taken(work, points),
-            )
-            yield BuiltQuestion(points, view.process, question, given)
+            if measure.subject == Subject.AVERAGE_REWARD:
+                asked = as_accumulated(measure, asked)
+            yield BuiltQuestion(points, process, asked, question.arguments)
 
     def _after(self, measure: Measure, faults: Faults) -> Floats | None:
         if measure.after is None:
@@ -131,32 +118,31 @@ class QuestionBuilder:
         faults.add(
             ~in_range("time", after), InputError(measure.key, "a time is out of range", remedy)
         )
-        return np.broadcast_to(after, faults.index.shape)
+        return np.full(faults.index.shape, after)
 
     def _viewed(
         self,
         measure: Measure,
         points: Ints,
-        reward: Floats | None,
-        impulse: Floats | None,
+        question: Question,
         until: Floats | None,
         avoid: Floats | None,
-    ) -> tuple[_View, "_Tables"]:
-        assert reward is not None
-        met, avoided = (None if t is None else t[:, 0] != 0 for t in (until, avoid))
+    ) -> tuple[Process, Question]:
+        """The process as the measure starts and stops it, and the checked question on that."""
+        met, avoided = (None if t is None else t != 0 for t in (until, avoid))
         ends = None
         if met is not None and measure.after is None:
             avoided = None if avoided is None else avoided & ~met
             ends = met if avoided is None else met | avoided
         view = self._view(measure, points, ends)
         graph = view.process.graph
-        reward = reward[view.states]
+        reward, impulse = question.reward[view.states], question.impulse
         idle = graph.vanishing if ends is None else graph.vanishing | ends[view.states]
         if idle.any():
             reward = np.where(idle[:, None], 0.0, reward)
         if impulse is not None:
             impulse = impulse[view.kinds]
-            if quantity_of(measure) == Quantity.INSTANT or not impulse.any():
+            if question.quantity == Quantity.INSTANT or not impulse.any():
                 impulse = None
 
         def in_state(state: int) -> str:
@@ -167,23 +153,20 @@ class QuestionBuilder:
 
         for name, table in (("until", until), ("avoid", avoid)):
             if table is not None:
-                unknown = np.isnan(table[view.states, 0])
+                unknown = np.isnan(table[view.states])
                 if name == "avoid" and met is not None:
                     unknown &= ~met[view.states]
-                _refuse(
-                    unknown, f"{measure.key}.{name}", "it is undefined", in_state, UNDEFINED_REMEDY
-                )
+                _refuse(unknown, f"{measure.key}.{name}", "it is undefined", in_state)
         for table, where in ((reward, in_state), (impulse, of_event)):
             if table is not None:
                 key, first = f"{measure.key}.reward", table[:, 0]
-                _refuse(
-                    ~np.isfinite(first), key, "it is not a finite number", where, UNDEFINED_REMEDY
-                )
+                _refuse(~np.isfinite(first), key, "it is not a finite number", where)
                 if measure.subject == Subject.COMPLETION_TIME:
                     remedy = "A completion time needs a reward that is never negative."
                     _refuse(first < 0, key, "it is negative", where, remedy)
-        masks = [None if mask is None else mask[view.states] for mask in (met, avoided)]
-        return view, _Tables(reward, impulse, *masks)
+        met, avoided = (None if mask is None else mask[view.states] for mask in (met, avoided))
+        question = replace(question, reward=reward, impulse=impulse, until=met, avoid=avoided)
+        return view.process, question
 
     def _view(self, measure: Measure, points: Ints, ends: Bools | None) -> _View:
         process = self._part.process
@@ -204,22 +187,16 @@ class QuestionBuilder:
         return self._views[key]
 
 
-@dataclass(frozen=True)
-class _Tables:
-    reward: Floats
-    impulse: Floats | None
-    until: Bools | None
-    avoid: Bools | None
-
-
 def _signs(table: Floats) -> Ints:
     return np.where(np.isfinite(table), np.sign(table), 2 + np.isnan(table)).astype(np.int8)
 
 
-def _taken(law: Callable[[int], Distribution], points: Ints) -> Callable[[int], Distribution]:
-    return lambda point: law(int(points[point]))
-
-
-def _refuse(wrong: Bools, key: str, problem: str, where: Callable[[int], str], remedy: str) -> None:
+def _refuse(
+    wrong: Bools,
+    key: str,
+    problem: str,
+    where: Callable[[int], str],
+    remedy: str = UNDEFINED_REMEDY,
+) -> None:
     if wrong.any():
         raise InputError(key, f"{problem} {where(int(wrong.argmax()))}", remedy)

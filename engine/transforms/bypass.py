@@ -17,6 +17,7 @@ from sojourn.engine.process.process import Graph, Process, ProcessClass, initial
 from sojourn.engine.process.structure import components, digraph, group_by, spans
 
 _BUDGET = Budget(operations=2e10, entries=4e7)
+_TOO_DENSE = "removing the states that earn nothing would make too many transitions"
 DIRECT = 0
 """The route of a transition that meets no removed state. Its probability is 1."""
 
@@ -99,7 +100,7 @@ def _bypass(graph: Graph, removed: Bools, share_kinds: bool) -> Bypass:
     route = np.concatenate([np.full(len(kept), DIRECT), np.arange(1, len(routes.entry))])[order]
     end = renumbered[np.concatenate([kept, routes.exit[1:]])[order]]
     if np.diff(start)[landings].sum() > len(landings) + _BUDGET.entries:
-        raise _too_dense()
+        raise UnsolvedError(_TOO_DENSE)
 
     edge, way = spans(start, graph.target[edges])
     old_kind, sources = graph.kind[edges[edge]], sources[edge]
@@ -137,7 +138,7 @@ def _routes(graph: Graph, removed: Bools, entries: Ints) -> Routes:
     among = digraph(len(members), sources[inside], local[targets[inside]])
     order = component_order(among, _BUDGET)
     if order is None:
-        raise _too_dense()
+        raise UnsolvedError(_TOO_DENSE)
     parts = components(among)
     order = order[group_by(parts.count - 1 - parts.label[order], parts.count)[1]]
 
@@ -155,13 +156,9 @@ def _routes(graph: Graph, removed: Bools, entries: Ints) -> Routes:
         _BUDGET,
     )
     if pattern is None:
-        raise _too_dense()
+        raise UnsolvedError(_TOO_DENSE)
     copy, slot = spans(pattern.start, np.arange(len(members), rows))
     ends = pattern.column[slot] >= rows
     columns = (entries[copy[ends]], pattern.column[slot[ends]] - rows, slot[ends])
     entry, exit_state, slot = (np.concatenate([[-1], column]) for column in columns)
     return Routes(entry, exit_state, slot, pattern)
-
-
-def _too_dense() -> UnsolvedError:
-    return UnsolvedError("removing the states that earn nothing would make too many transitions")

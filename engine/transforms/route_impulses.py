@@ -21,6 +21,7 @@ from sojourn.engine.transforms.bypass import Routes
 
 _BUDGET = Budget(operations=1e10, entries=3e7)
 _MOST_COPIES = 10_000_000
+_TOO_MANY_PATHS = "immediate events with impulses form too many paths"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Unfolding:
         graph, points = self.graph, weight.points
         plan = plan_elimination(graph, _BUDGET)
         if plan is None:
-            raise _too_many_paths()
+            raise UnsolvedError(_TOO_MANY_PATHS)
         ones = Wide.of(np.ones((len(graph.initial_states), points)))
         start = ones.total(graph.initial_states, graph.states)
         occupation = Elimination(plan, weight).occupation
@@ -54,7 +55,7 @@ def unfold(graph: Graph, removed: Bools, routes: Routes) -> Unfolding:
     keys = np.empty(_MOST_COPIES + graph.states, np.int64)
     count = _list_copies(graph.row_start, graph.target, removed, entries, keys)
     if count > _MOST_COPIES:
-        raise _too_many_paths()
+        raise UnsolvedError(_TOO_MANY_PATHS)
     keys = np.sort(keys[:count])
 
     def copy(entry: Ints, state: Ints) -> Ints:
@@ -66,10 +67,6 @@ def unfold(graph: Graph, removed: Bools, routes: Routes) -> Unfolding:
     targets = copy(entry[inner[owner]], graph.target[edges])
     copies = digraph(count, inner[owner], targets, graph.kind[edges], copy(entries, entries))
     return Unfolding(copies, copy(routes.entry[1:], routes.exit[1:]))
-
-
-def _too_many_paths() -> UnsolvedError:
-    return UnsolvedError("immediate events with impulses form too many paths")
 
 
 @kernel

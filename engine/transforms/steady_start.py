@@ -73,7 +73,6 @@ def started_steady(process: Process, key: str) -> Process:
             "only a Markov chain can start steady",
             "Remove `start`, or give every event a rate.",
         )
-    refuse_timeless_traps(process.graph)
     try:
         return steady_start(process)
     except UnsolvedError as fault:

@@ -10,17 +10,10 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.base.terms import Accuracy, Statistic
-from sojourn.engine.markov.completion.work import (
-    NEVER_DONE,
-    Roles,
-    chance,
-    completion_objections,
-)
+from sojourn.engine.markov.completion.work import NEVER_DONE, Roles, chance, completion_objections
 from sojourn.engine.numerics.moments import quotient
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.labels import (
-    ErrorKind,
-)
+from sojourn.engine.protocol.labels import ErrorKind
 from sojourn.engine.protocol.method import Method, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
@@ -44,10 +37,9 @@ class ByDeadline(Wrapper):
         return [self._answer(process, *pair) for pair in zip(questions, found, strict=True)]
 
     def _answer(self, process: Process, question: Question, found: Answer) -> Answer:
-        shape, levels = question.shape, question.arguments
+        levels, found = question.arguments, found.reshaped(question.shape)
         cdf = question.statistic is Statistic.CDF
-        values, errors = found.values.reshape(shape), found.errors.reshape(shape)
-        methods, failure = found.methods.reshape(shape), found.failure
+        values, errors, methods, failure = found.values, found.errors, found.methods, found.failure
         at_last, conditioned = levels == np.inf, _conditioned(process, question)
 
         def ever(done: bool, used: bool | np.ndarray) -> tuple[Floats, Floats]:

@@ -15,14 +15,15 @@ from sojourn.engine.markov.completion.work import (
     Roles,
     completion_objections,
     surely_infinite,
+    trivial_moments,
     with_trivial_moments,
 )
-from sojourn.engine.markov.squaring.method import finite_answer, weights_of
-from sojourn.engine.markov.squaring.moments import blocks, moments, seconds_to_square
+from sojourn.engine.markov.squaring.method import weights_of
+from sojourn.engine.markov.squaring.moments import OVERFLOW, block_width, moments, seconds_to_square
 from sojourn.engine.markov.timed import exit_rates
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Graph, Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, finite_answer, in_blocks
 from sojourn.engine.protocol.question import Answer, Question
 
 
@@ -45,17 +46,17 @@ class CompletionBySquaring(OneAtATime):
         return np.where(fits, seconds, np.inf)
 
     def solve_one(self, process: Process, question: Question) -> Answer:
-        values, errors = np.full(question.shape, np.nan), np.full(question.shape, np.nan)
+        if surely_infinite(process, question):
+            return trivial_moments(self.name, process, question)
         roles, order = Roles.of(process, question), question.highest_order
-        if not surely_infinite(process, question):
-            states = int((~roles.dead).sum()) + 1
-            kept = np.append(np.ones(roles.working.sum()), 0.0) if roles.may_die else None
-            with np.errstate(all="ignore"):
-                for points in blocks(process.points, states, order, len(question.times)):
-                    asked = question.select(points)
-                    rates, start = _generator(process.select(points), asked, roles, order)
-                    values[..., points], errors[..., points] = moments(rates, start, asked, kept)
-        return with_trivial_moments(process, question, finite_answer(values, errors))
+        kept = np.append(np.ones(roles.working.sum()), 0.0) if roles.may_die else None
+
+        def solve(chain: Process, asked: Question) -> tuple[Floats, Floats]:
+            return moments(*_generator(chain, asked, roles, order), asked, kept)
+
+        width = block_width(int((~roles.dead).sum()) + 1, order, len(question.times))
+        answer = finite_answer(self.name, *in_blocks(solve, process, question, width), OVERFLOW)
+        return with_trivial_moments(process, question, answer)
 
 
 def uniformization_rate(process: Process, question: Question, roles: Roles) -> Floats:

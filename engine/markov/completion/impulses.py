@@ -12,6 +12,7 @@ from sojourn.engine.markov.completion.phases import passage
 from sojourn.engine.markov.completion.work import (
     Roles,
     completion_objections,
+    trivial_moments,
     with_trivial_moments,
 )
 from sojourn.engine.markov.counting import Counter
@@ -23,7 +24,7 @@ from sojourn.engine.numerics.inversion import invert
 from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
-from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, Wrapper, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, Wrapper
 from sojourn.engine.protocol.question import Answer, Question
 
 _JUST_SHORT = 1 - 2.0**-46
@@ -96,9 +97,7 @@ class CompletionByInversion(OneAtATime):
         return np.full(process.points, solves * (0.01 + USUAL_TERMS * node))
 
     def solve_one(self, process: Process, question: Question) -> Answer:
-        unknown = np.full(question.shape, np.nan)
-        answer = answered_by(self.name, unknown, unknown)
-        answer = with_trivial_moments(process, question, answer)
+        answer = trivial_moments(self.name, process, question)
         roles, values, errors = Roles.of(process, question), answer.values, answer.errors
         for point in range(process.points):
             one, asked = process.select(np.array([point])), question.select(np.array([point]))

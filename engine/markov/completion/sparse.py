@@ -9,6 +9,7 @@ checked by its residual: -Q4 is an M-matrix, so y bounds the error wherever -Q4 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from sojourn.engine.markov.completion.work import (
     Roles,
     completion_objections,
     surely_infinite,
+    trivial_moments,
     with_trivial_moments,
 )
 from sojourn.engine.markov.squaring.moments import MOST_ORDER
@@ -30,7 +32,7 @@ from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.numerics.poisson import poisson_reach, poisson_weights
 from sojourn.engine.numerics.rounding import compounded, gamma
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, finite_answer, in_blocks
 from sojourn.engine.protocol.question import Answer, Question
 
 _NEGLECTS = (1e-30, 1e-90, 1e-250)
@@ -55,21 +57,16 @@ class CompletionWithIdleStates(OneAtATime):
         return np.where((steps < _MOST_STEPS) & (order <= MOST_ORDER), seconds, np.inf)
 
     def solve_one(self, process: Process, question: Question) -> Answer:
-        values, errors = np.full(question.shape, np.nan), np.full(question.shape, np.nan)
         roles = Roles.of(process, question)
-        if roles.working.any() and not surely_infinite(process, question):
-            for point in range(process.points):
-                one, asked = process.select(np.array([point])), question.select(np.array([point]))
-                with np.errstate(all="ignore"):
-                    values[..., point], errors[..., point] = _moments(one, asked, roles)
-        lost = ~np.isfinite(values + errors)
-        values[lost] = errors[lost] = np.nan
-        answer = answered_by(self.name, values, errors)
-        overflow = Answer(values, errors, answer.methods, "a moment is too large for a double")
-        return with_trivial_moments(process, question, overflow)
+        if not roles.working.any() or surely_infinite(process, question):
+            return trivial_moments(self.name, process, question)
+        found = in_blocks(partial(_moments, roles=roles), process, question)
+        answer = finite_answer(self.name, *found, "a moment is too large for a double")
+        return with_trivial_moments(process, question, answer)
 
 
 def _moments(process: Process, question: Question, roles: Roles) -> tuple[Floats, Floats]:
+    """[work, order, 1] for a process at one point."""
     walk, orders = _Walk(process, question.reward[:, 0], roles), question.orders
     factorials = np.array([math.factorial(k) for k in range(orders.max() + 1)], float)
     for neglect in _NEGLECTS:
@@ -83,7 +80,7 @@ def _moments(process: Process, question: Question, roles: Roles) -> tuple[Floats
             values, errors = variance_of(raw[:, 1:2], raw_error[:, 1:2], values, errors)
         if (cut <= rounding).all() or question.accuracy.met(values, errors).all():
             break
-    return values, errors
+    return values[..., None], errors[..., None]
 
 
 class _Walk:

@@ -11,7 +11,7 @@ from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import reached, reaching
 from sojourn.engine.protocol.auto import solve_by
 from sojourn.engine.protocol.bracket import just_below
-from sojourn.engine.protocol.method import Method
+from sojourn.engine.protocol.method import Method, answered_by
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 LEVELS = (Statistic.CDF, Statistic.TAIL)
@@ -86,9 +86,8 @@ def may_stay_undone(process: Process, question: Question) -> Bools:
     for point in range(len(least)):
         lengths = question.impulse[graph.kind, point]
         edges = csr_array((lengths, graph.target, graph.row_start), shape=(graph.states,) * 2)
-        least[point] = dijkstra(edges, indices=graph.initial_states, min_only=True)[
-            roles.dead
-        ].min()
+        distance = dijkstra(edges, indices=graph.initial_states, min_only=True)
+        least[point] = distance[roles.dead].min()
     return least < question.times * (1 - TIE)
 
 
@@ -98,8 +97,9 @@ def chance(
     """[work, 1, point] the chance that the work is done at last, or that it never is."""
     shape = (len(question.times), 1, process.points)
     sure = ~may_stay_undone(process, question)[:, None]
+    certain = Answer(np.full(shape, float(done)), np.zeros(shape), np.zeros(shape, np.int8))
     if sure.all():
-        return Answer(np.full(shape, float(done)), np.zeros(shape), np.zeros(shape, np.int8))
+        return certain
     levels = question.times if question.impulse is None else just_below(question.times)
     total = Question(
         Quantity.TOTAL,
@@ -111,12 +111,7 @@ def chance(
         question.impulse,
     )
     found = solve_by(totals, process, total)
-    return Answer(
-        np.where(sure, float(done), found.values.reshape(shape)),
-        np.where(sure, 0.0, found.errors.reshape(shape)),
-        found.methods.reshape(shape) * ~sure,
-        found.failure,
-    )
+    return certain.where(sure, found.reshaped(shape))
 
 
 def with_trivial_moments(process: Process, question: Question, answer: Answer) -> Answer:
@@ -132,6 +127,12 @@ def with_trivial_moments(process: Process, question: Question, answer: Answer) -
         return Answer(values, errors, answer.methods)
     failure = NEVER_DONE if question.given_finite else answer.failure
     return replace(answer, values=values, errors=errors, failure=failure)
+
+
+def trivial_moments(name: str, process: Process, question: Question) -> Answer:
+    """Those moments alone; the other cells hold NaN."""
+    unknown = np.full(question.shape, np.nan)
+    return with_trivial_moments(process, question, answered_by(name, unknown, unknown))
 
 
 def surely_infinite(process: Process, question: Question) -> bool:

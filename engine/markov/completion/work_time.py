@@ -11,6 +11,7 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.completion.work import Roles, completion_objections
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.method import Method, OneAtATime, Wrapper
 from sojourn.engine.protocol.question import Answer, Quantity, Question
@@ -67,7 +68,7 @@ def _time_changed(process: Process, question: Question) -> tuple[Process, Questi
         graph=replace(graph, kind=kind.astype(np.int32), kind_event=graph.kind_event[old_kind]),
         weight=process.weight[old_kind] / work_rate[state],
         weight_low=None,
-        weight_error=process.weight_error + 3 * ROUNDOFF,
+        weight_error=process.weight_error + gamma(3),  # two for the low part, and the quotient
     )
     accuracy = Accuracy(0.9 * question.accuracy.rtol, 0.9 * question.accuracy.atol)
     reward = np.where(graph.vanishing[:, None], 0.0, 1 / work_rate)

@@ -4,7 +4,6 @@ The error is an estimate. Runs with different steps and tolerances are compared,
 four times the difference of the last two, plus what the last one was allowed to overlook.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from sojourn.engine.markov.krylov.march import GROWTH, TERMS, first_step, march
 from sojourn.engine.markov.krylov.resolvent import MomentSystem
 from sojourn.engine.markov.timed import TimedQuestion, fastest_exit, objections, raw_orders, timed
 from sojourn.engine.process.process import Graph, Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, finite_answer
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 
 _HIGHEST_ORDER = 20
@@ -29,7 +28,7 @@ _MOST_FILL = 2e8
 _REFINEMENTS = (0.5, 0.18)
 
 
-class Krylov:
+class Krylov(OneAtATime):
     name = "krylov"
     classes = MARKOV_ONLY
 
@@ -54,22 +53,16 @@ class Krylov:
         sizes = np.log(np.clip(np.nan_to_num(span), GROWTH, 1e300)) / np.log(GROWTH)
         return _LEAST_SECONDS + 2 * sizes * (factorizing + 15 * TERMS * solving)
 
-    def solve(self, process: Process, questions: Sequence[Question]) -> list[Answer]:
-        answers = []
-        for question in questions:
-            asked, failure = timed(process, question), ""
-            values, errors = np.empty(question.shape), np.empty(question.shape)
-            for point in range(process.points):
-                with np.errstate(all="ignore"):
-                    found = _solve_point(asked.select(np.array([point])))
-                values[..., point], errors[..., point] = found[:2]
-                failure = failure or found[2]
-            unusable = ~np.isfinite(values + errors)
-            values[unusable] = errors[unusable] = np.nan
-            if unusable.any():
-                failure = failure or "a value overflows; scale the reward down"
-            answers.append(replace(answered_by(self.name, values, errors), failure=failure))
-        return answers
+    def solve_one(self, process: Process, question: Question) -> Answer:
+        asked, failure = timed(process, question), ""
+        values, errors = np.empty(question.shape), np.empty(question.shape)
+        for point in range(process.points):
+            with np.errstate(all="ignore"):
+                found = _solve_point(asked.select(np.array([point])))
+            values[..., point], errors[..., point] = found[:2]
+            failure = failure or found[2]
+        failure = failure or "a value overflows; scale the reward down"
+        return finite_answer(self.name, values, errors, failure)
 
 
 def _separator(graph: Graph) -> float:

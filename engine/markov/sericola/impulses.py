@@ -93,7 +93,5 @@ class SericolaWithImpulses(OneAtATime):
             attempt, np.array(accuracy.atol), np.array(accuracy.rtol), np.isfinite(levels)
         )
         values[levels == everything] = 1.0
-        shape = question.shape
-        return answered_by(self.name, values.reshape(shape), errors.reshape(shape)), lost.reshape(
-            shape
-        )
+        answer = answered_by(self.name, values, errors).reshaped(question.shape)
+        return answer, lost.reshape(question.shape)

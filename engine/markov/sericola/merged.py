@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.markov.sericola.method import Sericola
+from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by, in_blocks
 from sojourn.engine.protocol.question import Answer, Question
 
 _EXACT = Sericola()
@@ -36,15 +37,14 @@ class MergedRewards(OneAtATime):
         return seconds
 
     def solve_one(self, process: Process, question: Question) -> Answer:
-        values, errors = np.empty(question.shape), np.empty(question.shape)
-        for point in np.arange(process.points)[:, None]:
-            one = process.select(point)
-            down, up = _EXACT.solve(one, _bracketing(one, question.select(point)))
-            gap = np.abs(down.values - up.values)
-            values[..., point] = middle = (down.values + up.values) / 2
-            rounding = np.where(gap > 0, 4 * ROUNDOFF * middle, 0.0)
-            errors[..., point] = gap / 2 + np.maximum(down.errors, up.errors) + rounding
-        return answered_by(self.name, values, errors)
+        return answered_by(self.name, *in_blocks(_between_bounds, process, question))
+
+
+def _between_bounds(process: Process, question: Question) -> tuple[Floats, Floats]:
+    down, up = _EXACT.solve(process, _bracketing(process, question))
+    gap, middle = np.abs(down.values - up.values), (down.values + up.values) / 2
+    rounding = np.where(gap > 0, gamma(4) * middle, 0.0)  # these two, and the two sums below
+    return middle, gap / 2 + np.maximum(down.errors, up.errors) + rounding
 
 
 def _bracketing(process: Process, question: Question) -> list[Question]:

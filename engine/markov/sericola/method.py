@@ -83,12 +83,8 @@ class Sericola:
         )
         values[cells.whole | (surely_above & cells.above)] = 1.0
         cuts = np.cumsum([q.shape[0] * q.shape[1] for q in questions])[:-1]
-        return [
-            answered_by(self.name, value.reshape(question.shape), error.reshape(question.shape))
-            for question, value, error in zip(
-                questions, np.split(values, cuts), np.split(errors, cuts), strict=True
-            )
-        ]
+        parts = zip(questions, np.split(values, cuts), np.split(errors, cuts), strict=True)
+        return [answered_by(self.name, value, error).reshaped(q.shape) for q, value, error in parts]
 
 
 def _per_cell(questions: list[Question], numbers: list[float]) -> Floats:

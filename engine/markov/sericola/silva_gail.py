@@ -77,9 +77,7 @@ class SilvaGail(OneAtATime):
         tails = np.where(np.isfinite(tails), np.clip(tails, 0.0, 1.0), 0.5)
         values = tails if question.statistic is Statistic.TAIL else 1 - tails
         errors = np.fmin(errors, np.maximum(values, 1 - values))
-        return answered_by(
-            self.name, values.reshape(question.shape), errors.reshape(question.shape)
-        )
+        return answered_by(self.name, values, errors).reshaped(question.shape)
 
 
 def _neglect(question: Question) -> float:
@@ -146,13 +144,9 @@ def _step(
         count = min(last, g + last - n) + 1
         for k in range(count if n else 0):
             for state in range(states):
-                high, low, error = (
-                    table[g, k, state, 0],
-                    table[g, k, state, 1],
-                    table[g, k, state, 2],
-                )
+                high, low = table[g, k, state, 0], table[g, k, state, 1]
                 high, low = multiply(high, low, above, above_low)
-                error = error * above + PAIR_ROUNDOFF * abs(high)
+                error = table[g, k, state, 2] * above + PAIR_ROUNDOFF * abs(high)
                 if k > 0:
                     high, low = add(high, low, table[g, k - 1, state, 0], table[g, k - 1, state, 1])
                     error += table[g, k - 1, state, 2]

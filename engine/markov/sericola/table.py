@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.markov.sericola import recursion
 from sojourn.engine.markov.sericola.levels import Placement, RewardGrid
 from sojourn.engine.markov.sericola.steps import Steps
 from sojourn.engine.numerics.poisson import poisson_reach
+from sojourn.engine.numerics.rounding import gamma
 
 LEAST_NEGLECT = 1e-180
 TRUNCATION = 4.0
@@ -175,14 +176,16 @@ def _run(
     own = np.repeat(passes, passes[:, recursion.END_CELL] - passes[:, recursion.FIRST_CELL], axis=0)
     band, count = own[:, recursion.BAND].astype(float), own[:, recursion.STEPS] + 1.0
     greater = sums[:, :2].max(axis=1)
-    # A mean may carry three roundings where the weights' own bound allows for two.
-    relative = count * (steps.drift + 7 * ROUNDOFF) + (len(group) + band + 8) * ROUNDOFF
+    # A coefficient rounds five times: three in its weight, a product and a sum. A step adds one
+    # for its term of the mixture, and one as a mean may carry three roundings where the Poisson
+    # weights allow for two. Then come the sums over states and over the band, and at most 8 more.
+    relative = count * (steps.drift + gamma(7)) + gamma(len(group) + 8) + band * gamma(1)
     relative += 3 * sums[:, 2] + process.initial_error
     # Along a row, a path may in principle cross every interval in every step; on average it
-    # leaves the row within 1 / w coefficients. The first bounds a relative error, the second an
-    # absolute one.
-    longest = 5 * ROUNDOFF * (intervals > 1) * intervals * band * (band + 3) / 2
-    average = 5 * ROUNDOFF * count * cells.grid.range_over_least_gap()[point]
+    # leaves the row within (range / least gap) coefficients. The first bounds a relative error,
+    # the second an absolute one.
+    longest = gamma(5) * (intervals > 1) * intervals * band * (band + 3) / 2
+    average = gamma(5) * count * cells.grid.range_over_least_gap()[point]
     rounding = greater * np.expm1(2 * relative) + 2 * np.minimum(
         greater * np.expm1(longest), average
     )

@@ -12,7 +12,8 @@ from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.squaring.exponential import evolve
 from sojourn.engine.markov.squaring.moments import (
-    blocks,
+    OVERFLOW,
+    block_width,
     inverse_factorials,
     moments,
     seconds_to_square,
@@ -20,7 +21,7 @@ from sojourn.engine.markov.squaring.moments import (
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.balls import Balls, accumulate
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, OneAtATime, finite_answer, in_blocks
 from sojourn.engine.protocol.question import Answer, Quantity, Question
 from sojourn.engine.transforms.immediate import Tangible, tangible
 
@@ -39,32 +40,19 @@ class Squaring(OneAtATime):
         return []
 
     def cost(self, process: Process, question: Question) -> Floats:
-        order = 0 if question.quantity is Quantity.INSTANT else question.highest_order
         states = int((~process.graph.vanishing).sum())
-        return seconds_to_square(states, order, fastest_exit(process) * question.times)
+        return seconds_to_square(states, _order(question), fastest_exit(process) * question.times)
 
     def solve_one(self, process: Process, question: Question) -> Answer:
-        instant = question.quantity is Quantity.INSTANT
-        if instant:
+        if question.quantity is Quantity.INSTANT:
             question = replace(question, impulse=None)
-        order = 0 if instant else question.highest_order
-        values, errors = np.empty(question.shape), np.empty(question.shape)
         states = int((~process.graph.vanishing).sum())
-        with np.errstate(all="ignore"):
-            for points in blocks(process.points, states, order, len(question.times)):
-                timed = tangible(process.select(points), question.select(points))
-                rates, start = _generator(timed, order)
-                solver = _instant if instant else moments
-                values[..., points], errors[..., points] = solver(rates, start, timed.question)
-        return finite_answer(values, errors)
+        width = block_width(states, _order(question), len(question.times))
+        return finite_answer(self.name, *in_blocks(_solve, process, question, width), OVERFLOW)
 
 
-def finite_answer(values: Floats, errors: Floats) -> Answer:
-    """The answer of `squaring`, without the cells that overflowed."""
-    lost = ~np.isfinite(values + errors)
-    values[lost] = errors[lost] = np.nan
-    failure = "a moment or its error is out of the range of doubles" if lost.any() else ""
-    return replace(answered_by("squaring", values, errors), failure=failure)
+def _order(question: Question) -> int:
+    return 0 if question.quantity is Quantity.INSTANT else question.highest_order
 
 
 def weights_of(process: Process) -> Balls:
@@ -111,7 +99,11 @@ def _impulse_series(timed: Tangible, order: int) -> tuple[Balls, Balls]:
     return powers * factors, Balls.of(np.ones(1))
 
 
-def _instant(rates: Balls, start: Balls, question: Question) -> tuple[Floats, Floats]:
+def _solve(process: Process, question: Question) -> tuple[Floats, Floats]:
+    timed = tangible(process, question)
+    (rates, start), question = _generator(timed, _order(question)), timed.question
+    if question.quantity is Quantity.ACCUMULATED:
+        return moments(rates, start, question)
     readout = question.reward.T[:, :, None]
     if question.groups is not None:
         readout = (question.groups[:, None] == np.arange(question.shape[1]))[None].astype(float)

@@ -1,22 +1,22 @@
-"""Moments from a generating function E[exp(z X)] = start(z) exp(t A(z)) kept."""
+"""Moments from a generating function E[exp(z X)] = start(z) exp(t A(z)) 1."""
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.markov.squaring.exponential import DEGREE, MOST_JUMPS, STEP_BITS, evolve
 from sojourn.engine.numerics.balls import Balls
 from sojourn.engine.protocol.question import Question
 
 MOST_ORDER = 100
+OVERFLOW = "a moment or its error is out of the range of doubles"
 _MOST_ENTRIES = 5_000_000
 _ENTRIES_AT_ONCE = 1 << 15
 
 
-def blocks(points: int, states: int, order: int, times: int) -> list[Ints]:
-    """Groups of points whose matrices fit in the cache together."""
-    size = max(1, _ENTRIES_AT_ONCE // (states * (order + 1) * max(states, times)))
-    return [np.arange(first, min(first + size, points)) for first in range(0, points, size)]
+def block_width(states: int, order: int, times: int) -> int:
+    """How many points have matrices that fit in the cache together."""
+    return max(1, _ENTRIES_AT_ONCE // (states * (order + 1) * max(states, times)))
 
 
 def seconds_to_square(states: int, order: int, jumps: Floats) -> Floats:
@@ -60,10 +60,8 @@ def moments(
         first_order[:, own, own] = first_order[:, own, own] - drift
         value, error = _variance(_raw_moments(centred, start[points], horizon, kept))
         better = error[:, 0] < errors[points, time]
-        values[points[better], time], errors[points[better], time] = (
-            value[better, 0],
-            error[better, 0],
-        )
+        values[points[better], time] = value[better, 0]
+        errors[points[better], time] = error[better, 0]
     return values.T[:, None], errors.T[:, None]
 
 

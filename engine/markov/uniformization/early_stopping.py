@@ -4,7 +4,7 @@ Whether a chain settles early cannot be foreseen, so uniformization's cost is th
 Yet it often settles within a few thousand, with a proof, in far less time than its rivals take.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from sojourn.engine.base.arrays import Floats
 from sojourn.engine.markov.uniformization.method import Uniformization
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.auto import least_cost, rank
-from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, answered_by
+from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime
 from sojourn.engine.protocol.question import Answer, Question
 
+_FULL = Uniformization()
 _FEW_STATES = 64
 _LEAST_RIVAL_SECONDS = 0.02
 _SHARE_OF_RIVAL = 0.25
@@ -29,24 +30,19 @@ class EarlyStoppingTrial(OneAtATime):
     classes = MARKOV_ONLY
 
     def objections(self, process: Process, question: Question) -> list[str]:
-        return Uniformization().objections(process, question)
+        return _FULL.objections(process, question)
 
     def cost(self, process: Process, question: Question) -> Floats:
         if process.graph.states <= _FEW_STATES or question.highest_order > 1:
             return np.full(process.points, np.inf)
         rival = rank(self.rivals, process, question).scores.min(axis=0, initial=np.inf)
-        worthwhile = (rival > _LEAST_RIVAL_SECONDS) & (
-            rival < Uniformization().cost(process, question)
-        )
+        worthwhile = (rival > _LEAST_RIVAL_SECONDS) & (rival < _FULL.cost(process, question))
         return np.where(worthwhile, 0.99 * rival, np.inf)
 
     def solve_one(self, process: Process, question: Question) -> Answer:
-        parts = []
+        answer = Answer.empty(question.shape)
         for point, seconds in enumerate(least_cost(self.rivals, process, question)):
             alone = np.array([point])
             chain, asked = process.select(alone), question.select(alone)
-            parts += Uniformization().solve(chain, [asked], _SHARE_OF_RIVAL * seconds)
-        values = np.concatenate([part.values for part in parts], axis=-1)
-        errors = np.concatenate([part.errors for part in parts], axis=-1)
-        answer = answered_by(self.name, values, errors)
-        return replace(answer, failure=max(part.failure for part in parts))
+            answer.place(alone, *_FULL.solve(chain, [asked], _SHARE_OF_RIVAL * seconds))
+        return answer

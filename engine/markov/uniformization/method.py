@@ -21,18 +21,17 @@ from sojourn.engine.markov.uniformization.outputs import (
     InstantMean,
     Outputs,
 )
-from sojourn.engine.markov.uniformization.series import (
-    MOST_BITS,
-    Reading,
-    Series,
-    at_points,
-)
+from sojourn.engine.markov.uniformization.series import MOST_BITS, Reading, Series
 from sojourn.engine.process.process import Process
-from sojourn.engine.protocol.method import MARKOV_ONLY, answered_by
-from sojourn.engine.protocol.question import Answer, Quantity, Question
+from sojourn.engine.protocol.method import MARKOV_ONLY, finite_answer
+from sojourn.engine.protocol.question import Answer, Quantity, Question, at_points
 
 _HIGHEST_ORDER = 500
 _FURTHER_SHIFTS = 3
+_OUT_OF_REACH = (
+    "the horizon takes too many steps, or a value overflows; "
+    "shorten the time or scale the reward down"
+)
 
 
 class Uniformization:
@@ -63,19 +62,12 @@ class Uniformization:
                 _refine(one, guess, shift, estimate, patience)
                 if shift is not None:
                     _shift_again(one, shift, estimate)
-            return [self._answer(estimate) for estimate in estimates]
-
-    def _answer(self, estimate: Estimate) -> Answer:
-        values, errors = estimate.values, estimate.rounding + estimate.truncation
-        usable = np.isfinite(values + errors)
-        if usable.all():
-            return answered_by(self.name, values, errors)
-        values[~usable] = errors[~usable] = np.nan
-        failure = (
-            "the horizon takes too many steps, or a value overflows; "
-            "shorten the time or scale the reward down"
-        )
-        return replace(answered_by(self.name, values, errors), failure=failure)
+            return [
+                finite_answer(
+                    self.name, each.values, each.rounding + each.truncation, _OUT_OF_REACH
+                )
+                for each in estimates
+            ]
 
 
 def _outputs(asked: TimedQuestion, bits: Ints, shift: Floats | None) -> Outputs:
@@ -169,9 +161,8 @@ def _shift_again(asked: TimedQuestion, first: Floats, estimate: Estimate) -> Non
         latest = np.where(settled, -1.0, question.times).argmax(axis=0)
         settled[latest, everywhere] = True
         distance = np.abs(question.reward - average[latest, everywhere])
-        shift = np.broadcast_to(question.reward, distance.shape)[
-            distance.argmin(axis=0), everywhere
-        ]
+        rewards = np.broadcast_to(question.reward, distance.shape)
+        shift = rewards[distance.argmin(axis=0), everywhere]
         for earlier in tried:
             waiting &= shift != earlier
         tried.append(shift)

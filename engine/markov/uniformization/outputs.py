@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import comb
-from typing import Protocol
 
 import numpy as np
 
@@ -34,14 +33,6 @@ class Estimate:
     rounding: Floats
     truncation: Floats
     """Halves with each further bit."""
-
-
-class Outputs(Protocol):
-    @property
-    def series(self) -> Sequence[Series]:
-        """The passes it needs, with one probe each."""
-
-    def estimate(self, readings: Sequence[Reading]) -> Estimate: ...
 
 
 def _drift(asked: TimedQuestion) -> float:
@@ -204,6 +195,10 @@ class AccumulatedMoments:
             degree = np.diff(process.graph.row_start).max()  # the terms of an impulse flow
             error += gamma(degree + 2) + weight_error(process)
         return 2 * error
+
+
+Outputs = GroupMasses | InstantMean | AccumulatedMoments
+"""Each lists in `series` the passes that it needs, with one probe each."""
 
 
 def _variance(moments: Estimate) -> Estimate:

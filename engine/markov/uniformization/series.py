@@ -12,21 +12,16 @@ runs over the points, or has length 1.
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, inf, log
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
 from sojourn.engine.markov.timed import fastest_exit
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process
+from sojourn.engine.protocol.question import at_points
 
 MOST_BITS = 950
-
-
-def at_points(table: NDArray[Any], points: Ints) -> NDArray[Any]:
-    return table if table.shape[-1] == 1 else table.take(points, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
