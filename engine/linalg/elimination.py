@@ -5,8 +5,7 @@ in between components. The error is that of `factors`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +25,7 @@ from sojourn.engine.process.process import Graph
 from sojourn.engine.process.structure import components, group_by
 
 
-@dataclass(frozen=True, eq=False)
-class EliminationPlan:
+class EliminationPlan(NamedTuple):
     """What the graph alone decides. Rows are the states in their order of elimination."""
 
     state: Ints
@@ -41,13 +39,6 @@ class EliminationPlan:
     crossing_row: Ints
     crossing_kind: Ints
     """The transitions between components, in compressed rows."""
-
-    def factor(self, weight: Floats, out: Floats | None = None) -> tuple[Any, ...]:
-        """The leading arguments of `forward` and `_backward`, from a table of weights."""
-        pattern = self.pattern
-        factors = (pattern.start, pattern.pivot, pattern.column, pattern.factor(weight, out))
-        crossings = (self.crossing_start, self.crossing_row, self.crossing_kind, weight)
-        return (self.component_start, self.closed, *factors, *crossings)
 
 
 def plan_elimination(graph: Graph, budget: Budget) -> EliminationPlan | None:
@@ -94,7 +85,7 @@ class Elimination:
     def __init__(self, plan: EliminationPlan, weight: Wide) -> None:
         self._plan = plan
         self._error = plan.pattern.error(weight.error) + len(plan.crossing_row) * STEP_ERROR
-        self._operands = plan.factor(weight.table)
+        self._weight, self._entries = weight.table, plan.pattern.factor(weight.table)
 
     def occupation(self, inflow: Wide) -> Wide:
         """The time that the mass `inflow` spends in each transient state.
@@ -116,26 +107,16 @@ class Elimination:
 
     def _solve(self, sweep: Callable[..., None], given: Wide) -> Wide:
         table = given.table.take(self._plan.state, axis=0)
-        sweep(*self._operands, table)
+        sweep(self._plan, self._entries, self._weight, table)
         slack = given.slack and self._solve(sweep, given.slack)
         return Wide(table.take(self._plan.row, axis=0), given.error + self._error, slack)
 
 
 @kernel
-def forward(
-    component_start: Ints,
-    closed: Bools,
-    start: Ints,
-    pivot: Ints,
-    column: Ints,
-    entries: Floats,
-    crossing_start: Ints,
-    crossing_row: Ints,
-    crossing_kind: Ints,
-    weight: Floats,
-    mass: Floats,
-) -> None:
-    """Turn the inflow by row into the occupation, in place."""
+def forward(plan: EliminationPlan, entries: Floats, weight: Floats, mass: Floats) -> None:
+    """Turn the inflow by row into the occupation, in place. `entries` are the weights' factors."""
+    _, _, component_start, closed, pattern, crossing_start, crossing_row, crossing_kind = plan
+    start, pivot, column = pattern.start, pattern.pivot, pattern.column
     for component in range(len(closed)):
         first, end = component_start[component], component_start[component + 1]
         for row in range(first, end - 1):
@@ -154,19 +135,9 @@ def forward(
 
 
 @kernel
-def _backward(
-    component_start: Ints,
-    closed: Bools,
-    start: Ints,
-    pivot: Ints,
-    column: Ints,
-    entries: Floats,
-    crossing_start: Ints,
-    crossing_row: Ints,
-    crossing_kind: Ints,
-    weight: Floats,
-    value: Floats,
-) -> None:
+def _backward(plan: EliminationPlan, entries: Floats, weight: Floats, value: Floats) -> None:
+    _, _, component_start, closed, pattern, crossing_start, crossing_row, crossing_kind = plan
+    start, pivot, column = pattern.start, pattern.pivot, pattern.column
     for component in range(len(closed) - 1, -1, -1):
         first, end = component_start[component], component_start[component + 1]
         for row in range(first, end):

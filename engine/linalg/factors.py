@@ -13,6 +13,7 @@ in a pivot, to the rows that use it; `Pattern.error` counts them all.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from sojourn.engine.numerics.wide_kernels import (
     normalise,
     set_to,
 )
-from sojourn.engine.process.structure import group_by
+from sojourn.engine.process.structure import group_by, sort_span
 
 _SLICE = 2e7
 
@@ -40,8 +41,7 @@ class Budget:
     entries: float
 
 
-@dataclass(frozen=True, eq=False)
-class Pattern:
+class Pattern(NamedTuple):
     """Where the factors are not zero.
 
     Row i holds the weights w_ik to earlier rows from `start[i]`, its pivot at `pivot[i]`, and
@@ -74,18 +74,7 @@ class Pattern:
         row = 0
         while row < self.rows:
             checkpoint()
-            row = _factor(
-                self.start,
-                self.pivot,
-                self.column,
-                self.given_start,
-                self.given_column,
-                self.given_kind,
-                weight,
-                entries,
-                slot,
-                row,
-            )
+            row = _factor(self, weight, entries, slot, row)
         return entries
 
 
@@ -157,42 +146,16 @@ def _fill(
                         listed_by[other] = row
                         column[end] = other
                         end += 1
-        _sort(column, start[row], end)
+        sort_span(column, start[row], end)
         start[row + 1] = needed_end[row] = end
         row += 1
     return row, operations
 
 
 @kernel
-def _sort(values: Ints, first: int, end: int) -> None:
-    """Shell's sort, which allocates nothing: most rows are short."""
-    gap = 1
-    while gap < (end - first) // 3:
-        gap = 3 * gap + 1
-    while gap:
-        for item in range(first + gap, end):
-            value, hole = values[item], item
-            while hole >= first + gap and values[hole - gap] > value:
-                values[hole] = values[hole - gap]
-                hole -= gap
-            values[hole] = value
-        gap //= 3
-
-
-@kernel
-def _factor(
-    start: Ints,
-    pivot: Ints,
-    column: Ints,
-    given_start: Ints,
-    given_column: Ints,
-    given_kind: Ints,
-    weight: Floats,
-    entries: Floats,
-    slot: Ints,
-    row: int,
-) -> int:
+def _factor(pattern: Pattern, weight: Floats, entries: Floats, slot: Ints, row: int) -> int:
     """Eliminate some more rows, and return the next."""
+    start, pivot, column, given_start, given_column, given_kind, _, _ = pattern
     work = 0
     while row < len(pivot) and work * entries.shape[-1] < _SLICE:
         own, end = pivot[row], start[row + 1]

@@ -5,7 +5,6 @@ while nothing overflows or underflows. A sum that might have done so is NaN.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -51,8 +50,7 @@ def plain_sums(
         first = min(block, points - lanes)
         weights = weight[:, first : first + lanes].copy()
         _start(weights, initial[:, first : first + lanes].copy(), starts, mass)
-        operands: tuple[Any, ...] = (*plan.factor(weights, entries), mass)
-        forward(*operands)
+        forward(plan, pattern.factor(weights, entries), weights, mass)
         _add_up(mass, plan.row, *listed, rates, first, sums, sizes, whole)
     return sums, sizes, whole
 

@@ -11,7 +11,7 @@ import numpy as np
 from numba import uint64
 
 from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
-from sojourn.engine.base.compiled import inlined, kernel
+from sojourn.engine.base.compiled import kernel
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.numerics.double_double import (
     PAIR_ROUNDOFF,
@@ -178,52 +178,23 @@ def _product(left: Floats, right: Floats, result: Floats, rows: Ints) -> None:
             count = min(orders - order, right_orders) * columns
             for k in range(inner):
                 a, a_radius = left[0, point, i, order, k], left[2, point, i, order, k]
-                if a != 0.0 or a_radius != 0.0:
-                    at = (min(point, shared - 1) * inner + k) * right_orders * columns
-                    # Each term is rounded once as a product, and once in every later sum.
-                    a_radius += (terms + 1) * PAIR_ROUNDOFF * abs(a)
-                    a_low = left[1, point, i, order, k]
-                    _add_multiple(
-                        high,
-                        low,
-                        radius,
-                        order * columns,
-                        a,
-                        a_low,
-                        a_radius,
-                        flat,
-                        at,
-                        plane,
-                        count,
-                    )
+                if a == 0.0 and a_radius == 0.0:
+                    continue
+                at = (min(point, shared - 1) * inner + k) * right_orders * columns
+                # Each term is rounded once as a product, and once in every later sum.
+                a_radius += (terms + 1) * PAIR_ROUNDOFF * abs(a)
+                a_low, size = left[1, point, i, order, k], abs(a) + a_radius
+                for n in range(uint64(count)):  # unsigned, or the loop would not vectorise
+                    into = uint64(order * columns) + n
+                    b, b_low = flat[uint64(at) + n], flat[uint64(at + plane) + n]
+                    product, rest = two_product(a, b)
+                    rest = fma(a_low, b, fma(a, b_low, rest))  # type: ignore[call-arg]
+                    total, carry = two_sum(high[into], product)
+                    high[into], low[into] = renormalize(total, low[into] + (carry + rest))
+                    radius[into] += size * flat[uint64(at + 2 * plane) + n] + a_radius * abs(b)
         safety = 1 + (3 * inner * orders + 16) * ROUNDOFF
         for order in range(orders):
             for j in range(columns):
                 result[0, point, i, order, j] = high[order * columns + j]
                 result[1, point, i, order, j] = low[order * columns + j]
                 result[2, point, i, order, j] = radius[order * columns + j] * safety
-
-
-@inlined
-def _add_multiple(
-    high: Floats,
-    low: Floats,
-    radius: Floats,
-    to: int,
-    a: float,
-    a_low: float,
-    a_radius: float,
-    flat: Floats,
-    at: int,
-    plane: int,
-    count: int,
-) -> None:
-    size = abs(a) + a_radius
-    for j in range(uint64(count)):  # unsigned, or the loop would not vectorise
-        into = uint64(to) + j
-        b, b_low = flat[uint64(at) + j], flat[uint64(at + plane) + j]
-        product, rest = two_product(a, b)
-        rest = fma(a_low, b, fma(a, b_low, rest))  # type: ignore[call-arg]
-        total, carry = two_sum(high[into], product)
-        high[into], low[into] = renormalize(total, low[into] + (carry + rest))
-        radius[into] += size * flat[uint64(at + 2 * plane) + j] + a_radius * abs(b)

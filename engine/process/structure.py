@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Ints
-from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.process.process import EventInfo, Graph, ProcessClass
 
@@ -52,11 +52,8 @@ def reachable(graph: Graph, seeds: Bools, through: Bools | None = None) -> Bools
 
 def reached(graph: Graph) -> Bools:
     """The states that the process can visit."""
-
-    def from_the_start() -> Bools:
-        return reachable(graph, flags(graph.states, graph.initial_states))
-
-    return graph.remember("reached", from_the_start)
+    starts = graph.initial_states
+    return graph.remember("reached", lambda: reachable(graph, flags(graph.states, starts)))
 
 
 def reaching(graph: Graph, goals: Bools) -> Bools:
@@ -118,6 +115,22 @@ def _counting_sort(keys: Ints, count: int) -> tuple[Ints, Ints]:
         order[start[keys[item] + 1]] = item
         start[keys[item] + 1] += 1
     return start[: count + 1], order
+
+
+@inlined
+def sort_span(values: Ints, first: int, end: int) -> None:
+    """Shell's sort, which allocates nothing: most rows are short."""
+    gap = 1
+    while gap < (end - first) // 3:
+        gap = 3 * gap + 1
+    while gap:
+        for item in range(first + gap, end):
+            value, hole = values[item], item
+            while hole >= first + gap and values[hole - gap] > value:
+                values[hole] = values[hole - gap]
+                hole -= gap
+            values[hole] = value
+        gap //= 3
 
 
 @kernel

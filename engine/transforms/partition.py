@@ -11,7 +11,7 @@ from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.process.process import Graph
-from sojourn.engine.process.structure import group_by
+from sojourn.engine.process.structure import group_by, sort_span
 
 _WORK_BETWEEN_CHECKPOINTS = 5_000_000
 
@@ -162,15 +162,7 @@ def _rows_agree(row_start: Ints, keys: Ints, leader: Ints) -> bool:
     """Whether each row holds the keys of its leader's, which comes no later. Sorts them."""
     for state in range(len(leader)):
         low, high = row_start[state], row_start[state + 1]
-        gap = high - low
-        while gap > 1:  # Shell's sort
-            gap = gap // 3 + 1
-            for i in range(low + gap, high):
-                key, j = keys[i], i
-                while j - gap >= low and keys[j - gap] > key:
-                    keys[j] = keys[j - gap]
-                    j -= gap
-                keys[j] = key
+        sort_span(keys, low, high)
         other = row_start[leader[state]]
         if row_start[leader[state] + 1] - other != high - low:
             return False

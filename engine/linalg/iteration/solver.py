@@ -112,10 +112,8 @@ class Iteration:
         graph, first = self._graph, int(feeding is not None)
         local = np.full(graph.states, -1, np.int32)
         local[states] = np.arange(first, len(states) + first)
-        sources, targets = (
-            np.repeat(local, np.diff(graph.row_start)),
-            np.maximum(local, 0)[graph.target],
-        )
+        sources = np.repeat(local, np.diff(graph.row_start))
+        targets = np.maximum(local, 0)[graph.target]
         moves = (sources >= 0) & (sources != targets)
         sources, targets = sources[moves], targets[moves]
         rates = self._rates[:, point].take(graph.kind[moves])
