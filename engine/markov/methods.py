@@ -47,7 +47,7 @@ _EARNED: tuple[Method, ...] = (
     SilvaGail(),
     _LAPLACE,
 )
-_TOTALS = (TimeChange(_UNIFORMIZATION), TimeChange(_SQUARING), _LAPLACE)
+_TOTALS: tuple[Method, ...] = (TimeChange(_UNIFORMIZATION), TimeChange(_SQUARING), _LAPLACE)
 # Completion times, for fixed work and then for random work.
 _FIXED_WORK: tuple[Method, ...] = (
     *_COMPLETION_MOMENTS,
@@ -55,8 +55,7 @@ _FIXED_WORK: tuple[Method, ...] = (
     *(ByDeadline(method, _TOTALS) for method in _EARNED),
 )
 _RANDOM_WORK: tuple[Method, ...] = (
-    PhaseTypeWork(Linear()),
-    *map(PhaseTypeWork, _TOTALS),
+    *map(PhaseTypeWork, (Linear(), *_TOTALS)),
     *(AveragedOverWork(method, _TOTALS) for method in _FIXED_WORK),
 )
 

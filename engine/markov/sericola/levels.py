@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
+from sojourn.engine.base.arrays import TIE, Bools, Floats, Ints
+from sojourn.engine.numerics.rounding import gamma
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,8 @@ def place(
         from_below = np.where(tied, 0.0, over / gap)
         from_above = np.where(tied, 1.0, -under / gap)
         size = np.where(from_below < from_above, size, upper_size)
-        error = (12 * ROUNDOFF * size + offset_error) / gap
-        error = np.where(tied, 0.0, error + 6 * ROUNDOFF * np.minimum(from_below, from_above))
+        # Four roundings each in the level and the offset, one in r t, and three in the differences.
+        # Relative to the share, two in the gap, the quotient, and three in forming this bound.
+        error = (gamma(12) * size + offset_error) / gap
+        error = np.where(tied, 0.0, error + gamma(6) * np.minimum(from_below, from_above))
     return Placement(rank, (rank > 0) & (rank < grid.count), from_below, from_above, error)
