@@ -10,6 +10,7 @@ import xarray as xr
 from sojourn.analysis import roles
 from sojourn.analysis.formula import Formula
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.language.annotations import plain_defaults
 from sojourn.engine.language.parser import is_name
 
 Meaning = Formula | np.ndarray
@@ -57,7 +58,7 @@ def _unswept_defaults(dataset: xr.Dataset) -> dict[str, Any]:
     groups.append((sweep.get("sample") or {}).get("over", {}))
     return {
         name: default
-        for name, default in (experiment.get("model", {}).get("parameters") or {}).items()
+        for name, default in plain_defaults(experiment.get("model", {}).get("parameters")).items()
         if default is not None and not any(name in group for group in groups)
     }
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,8 @@ class Layout:
     sweep: tuple[StoredDimension, ...]
     measures: tuple[StoredMeasure, ...]
     provenance: Provenance
+    annotations: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """CF's `units` and `long_name`, for the coordinates and measures that have them."""
 
     @property
     def dims(self) -> tuple[str, ...]:

@@ -36,7 +36,7 @@ class Schema:
     @classmethod
     def of(cls, layout: Layout, grid: BlockGrid, identity: str) -> "Schema":
         arrays = [
-            *(array for each in layout.dimensions for array in _coordinate_arrays(each)),
+            *(array for each in layout.dimensions for array in _coordinate_arrays(each, layout)),
             *(array for each in layout.measures for array in _measure_arrays(each, layout, grid)),
             *_progress_arrays(layout, grid),
         ]
@@ -109,7 +109,12 @@ class Schema:
             )
             for name, entry in self.ledger["measures"].items()
         )
-        return Layout(tuple(map(dimension, self.dims)), measures, self.provenance)
+        annotations = {
+            name: {key: found[key] for key in ("units", "long_name") if key in found}
+            for name in (*coordinates, *self.measures)
+            for found in [self.arrays[name].attributes]
+        }
+        return Layout(tuple(map(dimension, self.dims)), measures, self.provenance, annotations)
 
 
 def _provenance_attributes(provenance: Provenance) -> dict[str, Any]:
@@ -142,7 +147,7 @@ def _ledger_attributes(layout: Layout, identity: str) -> dict[str, Any]:
     }
 
 
-def _coordinate_arrays(dimension: StoredDimension) -> list[ZarrArray]:
+def _coordinate_arrays(dimension: StoredDimension, layout: Layout) -> list[ZarrArray]:
     chunks = BlockGrid.fit((dimension.size,), 1, [0]).sides
     attributes = {"measure_key": dimension.key} if dimension.key else {}
     return [
@@ -152,7 +157,7 @@ def _coordinate_arrays(dimension: StoredDimension) -> list[ZarrArray]:
             (dimension.name,),
             (dimension.size,),
             chunks,
-            attributes,
+            attributes | dict(layout.annotations.get(name, {})),
         )
         for name, column in dimension.columns.items()
     ]
@@ -177,6 +182,9 @@ def _measure_arrays(measure: StoredMeasure, layout: Layout, grid: BlockGrid) -> 
             "error_kinds": " ".join(ERROR_KINDS.values()),
         },
     }
+    annotations = layout.annotations.get(measure.name, {})
+    described[value] |= annotations
+    described[error] |= {key: text for key, text in annotations.items() if key == "units"}
     return [
         ZarrArray(
             path,

@@ -20,6 +20,7 @@ class MeasureResult:
         self.methods = np.zeros((count, cells), np.int8)
         self.faults = Faults(count)
         self.inexact = np.zeros(count, np.bool_)
+        self.states = np.zeros(count, np.int64)
 
     def enter(self, bundle: Ints, horizons: Horizons, reply: Reply, accuracy: Accuracy) -> None:
         answer = reply.answer
@@ -31,6 +32,7 @@ class MeasureResult:
         # A member whose own time or level was refused has been solved at a stand-in for it.
         refused = bundle[~self.faults.clear[bundle]] if self.faults.messages else bundle[:0, 0]
         self.values[bundle], self.errors[bundle], self.methods[bundle] = values, errors, methods
+        self.states[bundle] = reply.states[:, None]
         met = accuracy.met(values, errors)
         if not met.all():
             empty = np.isnan(values)
@@ -45,6 +47,7 @@ class MeasureResult:
     def absorb(self, other: "MeasureResult", points: Ints) -> None:
         self.values[points], self.errors[points] = other.values, other.errors
         self.methods[points], self.inexact[points] = other.methods, other.inexact
+        self.states[points] = other.states
         self.faults.absorb(other.faults, points)
 
     def outcome(self) -> Outcome:
@@ -53,6 +56,5 @@ class MeasureResult:
             self.errors[empty], self.methods[empty] = np.nan, 0
         values, errors = self.values.reshape(self._shape), self.errors.reshape(self._shape)
         methods = self.methods.reshape(self._shape)
-        return Outcome(
-            values, errors, methods, self.inexact, self.faults.index, self.faults.messages
-        )
+        failure, messages = self.faults.index, self.faults.messages
+        return Outcome(values, errors, methods, self.inexact, failure, messages, self.states)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.annotations import plain_defaults
 from sojourn.engine.language.event_form import DERIVED_FIELDS, EVENT_FIELDS, read_events
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.generator_form import Generator, read_generator
@@ -46,7 +47,7 @@ class Form:
     def __init__(self, spec: Mapping[str, Any], files: Files, measures: object = None) -> None:
         self.spec, self.files = spec, files
         self.kind = _kind(spec)
-        self.defaults: dict[str, object] = dict(spec.get("parameters") or {})
+        self.defaults: dict[str, object] = plain_defaults(spec.get("parameters"))
         if self.kind == "python":
             self._function = load_function(spec["python"], files.base)
             self.defaults = signature_defaults(self._function) | self.defaults

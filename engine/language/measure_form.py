@@ -10,6 +10,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Floats
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.terms import Accuracy, Statistic
+from sojourn.engine.language.annotations import ANNOTATION_FIELDS
 from sojourn.engine.language.expression import ONE
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.measure import Measure, Setting, Subject
@@ -59,6 +60,7 @@ MEASURE_SHAPE = Record(
         "property": Field(TEXT, "The measure in PRISM's notation, instead of `of`."),
         "method": Field(Choice(("auto", *METHOD_NAMES)), "Force one method."),
         "accuracy": Field(ACCURACY_SHAPE, "This measure's own accuracy."),
+        **ANNOTATION_FIELDS,
     }
 )
 
@@ -128,7 +130,7 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
 
 def _refuse_others(spec: Mapping[str, Any], key: str, allowed: tuple[str, ...], what: str) -> None:
     for name in spec:
-        if name not in (*allowed, "start", "method", "accuracy"):
+        if name not in (*allowed, "start", "method", "accuracy", *ANNOTATION_FIELDS):
             stats = " or ".join(stat for stat, needs in _ARGUMENT.items() if needs == name)
             remedy = f"Remove it, or set stat: {stats}." if stats and "of" in spec else "Remove it."
             raise InputError(f"{key}.{name}", f"this key means nothing for {what}", remedy)

@@ -5,21 +5,19 @@ from dataclasses import dataclass
 from functools import partial
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.annotations import ANNOTATION_FIELDS
 from sojourn.engine.language.expression import Expr, node, parameter
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.parser import is_name
 from sojourn.engine.language.scope import Scope, is_symbolic, require_stateless
-from sojourn.engine.language.shape import Field, Named, Scalar
+from sojourn.engine.language.shape import Either, Field, Named, Record, Scalar
 
-PARAMETERS_FIELD = Field(
-    Named(
-        Scalar(
-            "one number, expression, distribution or named value (lists belong in sweep.grid)",
-            ("string", "number", "boolean", "null"),
-        )
-    ),
-    "Each parameter with its default.",
+_DEFAULT = Scalar(
+    "one number, expression, distribution or named value (lists belong in sweep.grid)",
+    ("string", "number", "boolean", "null"),
 )
+_ANNOTATED = Record({"value": Field(_DEFAULT, "The default."), **ANNOTATION_FIELDS})
+PARAMETERS_FIELD = Field(Named(Either((_DEFAULT, _ANNOTATED))), "Each parameter with its default.")
 
 
 @dataclass(frozen=True)

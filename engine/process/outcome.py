@@ -38,6 +38,8 @@ class Outcome:
     """[point] an index into `messages`, or -1."""
     messages: tuple[str, ...]
     """Each names the key and the remedy, but not the experiment's file."""
+    states: Ints | None = None
+    """[point] the largest state space that was explored for it, or 0."""
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,7 @@ class _Attempt:
             points, reasons = np.flatnonzero(self.waiting), Faults(self.request.points)
             self._reply.answer.fill(points, reply.answer)
             self._reply.faults.absorb(reply.faults, points)
+            self._reply.states[points] = np.maximum(self._reply.states[points], reply.states)
             reasons.absorb(reply.reasons, points)
         self._reasons.append(reasons)
         empty = np.isnan(self._reply.answer.values).any(axis=(0, 1))

@@ -49,6 +49,8 @@ class Exploring:
         faults = Faults(first.points)
         for part in context.spaces.slices(first.instance.dynamics, first.numbers, faults):
             _solve_slice(part, requests, replies)
+            for reply in replies:
+                reply.states[part.points] = part.process.graph.states
         for reply in replies:
             reply.faults.absorb(faults, np.arange(first.points))
         return replies

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.language.bytecode import Numbers
@@ -87,6 +89,8 @@ class Reply:
         """Whole messages, for points that no other strategy could help."""
         self.reasons = Faults(request.points)
         """Why the other points are left to the next strategy."""
+        self.states = np.zeros(request.points, np.int64)
+        """The largest state space that was explored for each point."""
 
 
 class Strategy(Protocol):

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sojourn.single_point import Solution, solve
     from sojourn.unfolding import to_semi_markov
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "Model", "Solution", "open", "run", "solve", "to_semi_markov"]
 
 # Imported on first use, so that `sojourn --help` loads nothing heavy.

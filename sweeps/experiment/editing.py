@@ -73,15 +73,21 @@ def _slot(parent: Any, override: Override, depth: int) -> Any:
 def set_parameter(tree: Tree, name: str, override: Override) -> None:
     """One value fixes the parameter and drops its axis; several make it a grid axis."""
     value = override.value
+    written = section(tree, "model", "parameters").get(name)
+    annotated = written if isinstance(written, dict) else {"value": written}
     if override.prefix == "~":
         _stop_sweeping(tree, name)
+    elif value and isinstance(value, dict):
+        if "value" in value:
+            _stop_sweeping(tree, name)
+        parameters_of(tree)[name] = annotated | value
     elif value is None or isinstance(value, dict):
         raise override.refusal("no value is given", f"Write {name}=VALUE or {name}=A,B,C.")
     elif isinstance(value, list) or (isinstance(value, str) and _GENERATED_VALUES.match(value)):
         apply_override(tree, replace(override, prefix="++", path=("sweep", "grid", name)))
     else:
         _stop_sweeping(tree, name)
-        parameters_of(tree)[name] = value
+        parameters_of(tree)[name] = annotated | {"value": value} if annotated is written else value
 
 
 def parameters_of(tree: Tree) -> Tree:

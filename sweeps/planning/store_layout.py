@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.annotations import cf_attributes
 from sojourn.engine.process.outcome import Axis
 from sojourn.storage.blocks import BlockGrid
 from sojourn.storage.layout import Layout, Provenance, StoredDimension, StoredMeasure
@@ -30,6 +31,7 @@ def store_layout(plan: Plan) -> Layout:
         tuple(StoredDimension(each.name, each.columns) for each in plan.dimensions),
         tuple(_measure(plan, name, shared) for name in plan.problem.measures),
         _provenance(plan),
+        _annotations(plan),
     )
     try:
         layout.check_names()
@@ -59,6 +61,12 @@ def _measure(plan: Plan, name: str, shared: Mapping[str, Any]) -> StoredMeasure:
         "accuracy": asdict(plan.problem.measures[name].accuracy),
     }
     return StoredMeasure(name, dimensions, definition)
+
+
+def _annotations(plan: Plan) -> dict[str, dict[str, str]]:
+    spec = plan.experiment.spec
+    written = {**spec["model"].get("parameters", {}), **spec["measures"]}
+    return {name: cf_attributes(entry) for name, entry in written.items()}
 
 
 def _coordinate(axis: Axis) -> NDArray[Any]:
