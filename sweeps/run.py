@@ -62,7 +62,8 @@ def run_experiment(
     `overrides` are written as on the command line. Work goes to `client` if one is given, or to
     the current Dask client if `cluster` is `auto`. Raises `InputError` if the input is refused.
     Failed and inexact points cause a warning, and show in the dataset's `status`.
-    A bug that the run worked around causes an `InternalFaultWarning`.
+    A bug that the run worked around causes an `InternalFaultWarning`, and input that is probably
+    not what was meant an `InputWarning`.
     """
     from sojourn.storage.reading import open_store  # loads xarray, which the CLI can spare
 
@@ -93,11 +94,15 @@ def run_to_store(
     retry_failed: bool = False,
 ) -> Report:
     """Raises `InputError` with no store made or changed, or `RunStoppedError`."""
-    with hearing_interrupts(), closing(reporter), watch_compiling(reporter.compiling):
+    with (
+        hearing_interrupts(),
+        closing(reporter),
+        watch_compiling(reporter.compiling),
+        reporter.faults.listening(),
+    ):
         plan = make_plan(_load(source, overrides))
         try:
-            with reporter.faults.listening():
-                return _run(plan, reporter, client, overwrite, retry_failed)
+            return _run(plan, reporter, client, overwrite, retry_failed)
         except InputError as fault:
             raise (fault if fault.file else plan.experiment.locate(fault)) from None
 

@@ -7,16 +7,27 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sojourn.api import open, run
     from sojourn.engine.base.errors import InputError
+    from sojourn.engine.base.input_warnings import InputWarning
     from sojourn.modelling import Model
     from sojourn.single_point import Solution, solve
     from sojourn.unfolding import to_semi_markov
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Model", "Solution", "open", "run", "solve", "to_semi_markov"]
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Model",
+    "Solution",
+    "open",
+    "run",
+    "solve",
+    "to_semi_markov",
+]
 
 # Imported on first use, so that `sojourn --help` loads nothing heavy.
 _HOMES = {
     "InputError": "engine.base.errors",
+    "InputWarning": "engine.base.input_warnings",
     "Model": "modelling",
     "Solution": "single_point",
     "open": "api",

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sojourn.api import Source
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.input_warnings import python_warnings
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
@@ -35,7 +36,8 @@ def solve(model: Source, measure: str | Mapping[str, Any], **parameters: object)
     `model` is a `Model`, a model's mapping, a built-in family's name or the path of a PRISM file.
     `measure` is a measure's mapping or a PRISM property. Write `lambda_` for `lambda`.
     """
-    outcome = problem_at(model, measure, parameters).solve({}, 1)["measure"]
+    with python_warnings():
+        outcome = problem_at(model, measure, parameters).solve({}, 1)["measure"]
     if outcome.failure[0] >= 0:
         raise InputError("", outcome.messages[outcome.failure[0]])
     if outcome.inexact[0]:

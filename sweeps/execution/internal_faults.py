@@ -1,4 +1,4 @@
-"""Gathering the bugs that a run works around, so that they reach the user from any worker.
+"""Gathering warnings about the input, and bugs that a run works around, from any worker.
 
 Not by `warnings.catch_warnings`, which threads share.
 """
@@ -7,30 +7,29 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sojourn.engine.base.errors import InternalFaultWarning, fault_listener, fault_warning
+from sojourn.engine.base.errors import fault_listener, fault_warning
+from sojourn.engine.base.input_warnings import Origin, hearing_warnings
 from sojourn.sweeps.execution.interrupts import raise_if_interrupted
-
-Origin = tuple[str, str, str, int]
-"""The work that broke, the exception's type, and the file and line that raised it."""
 
 
 class FaultLog:
     """One warning for each origin: a bug strikes again in each half of a batch, in other words."""
 
-    def __init__(self, announce: Callable[[InternalFaultWarning], None] | None = None) -> None:
-        self.warnings: dict[Origin, InternalFaultWarning] = {}
+    def __init__(self, announce: Callable[[Warning], None] | None = None) -> None:
+        self.warnings: dict[Origin, Warning] = {}
         self._announce = announce
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """To the faults of this thread."""
+        """To the faults and warnings of this thread."""
         before = fault_listener.set(self._hear)
         try:
-            yield
+            with hearing_warnings(self.add):
+                yield
         finally:
             fault_listener.reset(before)
 
-    def add(self, origin: Origin, warning: InternalFaultWarning) -> None:
+    def add(self, origin: Origin, warning: Warning) -> None:
         if origin not in self.warnings:
             self.warnings[origin] = warning
             if self._announce:

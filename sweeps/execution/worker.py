@@ -23,7 +23,8 @@ _problems: dict[tuple[str, int], Problem] = {}
 
 def enlist(run: str, problem: bytes) -> None:
     _pickled[run] = problem
-    _problem(run)
+    with FaultLog().listening():  # the driver has read the model too, and has warned
+        _problem(run)
 
 
 def discharge(run: str) -> None:

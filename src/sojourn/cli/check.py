@@ -18,9 +18,9 @@ _WIDTH = 100
 
 
 def execute(arguments: Namespace) -> int:
-    experiment = load_experiment(arguments.experiment, arguments.overrides)
-    plan = make_plan(experiment)
     with hearing_interrupts(), Reporter().faults.listening():
+        experiment = load_experiment(arguments.experiment, arguments.overrides)
+        plan = make_plan(experiment)
         found = preview(plan)
     _line("experiment", ": ".join(filter(None, (experiment.name, experiment.description))))
     _line("points", _points(plan, found))

@@ -11,6 +11,7 @@ from sojourn import __version__
 from sojourn.cli.arguments import COMMANDS
 from sojourn.cli.debugging import show_traceback
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.input_warnings import hearing_warnings
 from sojourn.escaping import printable
 
 REFUSED = 2
@@ -30,7 +31,8 @@ exit status: 0 solved, 1 some points failed, 2 input refused, 130 interrupted
 def main(argv: Sequence[str] | None = None) -> int:
     _tolerate_any_terminal()
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with hearing_warnings(lambda _, warning: _warn(warning)):
+            status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
         return status
     except InputError as fault:
@@ -86,6 +88,10 @@ def _tolerate_any_terminal() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+
+
+def _warn(warning: Warning) -> None:
+    print(f"Warning: {printable(str(warning), reveal_blanks=True)}", file=sys.stderr)
 
 
 def _complain(message: str, status: int) -> int:
