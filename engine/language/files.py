@@ -7,10 +7,12 @@ import unicodedata
 from pathlib import Path
 
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.language.workbook import sheet_text, workbook_and_sheet
 
 MAX_FILE_BYTES = 50_000_000
 
 _SAVE_AS_UTF8 = "Save the file as UTF-8 text (in a spreadsheet: CSV UTF-8)."
+_SAVE_AS_TABLE = f"{_SAVE_AS_UTF8} A table may also be a workbook named .xlsx."
 # The mark of UTF-32-LE begins with that of UTF-16-LE, so it comes first.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -39,7 +41,7 @@ def decode(data: bytes, file: str) -> str:
     """
     for signature, kind in _BINARY_SIGNATURES.items():
         if data.startswith(signature):
-            raise InputError("", f"this is {kind}, not text", _SAVE_AS_UTF8, file)
+            raise InputError("", f"this is {kind}, not text", _SAVE_AS_TABLE, file)
     encoding = _marked_encoding(data) or _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -95,6 +97,10 @@ def _line_at(text: str, position: int) -> str:
 
 def read_text(path: Path, key: str = "", limit: int = MAX_FILE_BYTES) -> str:
     """The decoded text of a file of at most `limit` bytes; `key` is the setting that names it."""
+    return decode(_read_bytes(path, key, limit), str(path))
+
+
+def _read_bytes(path: Path, key: str, limit: int) -> bytes:
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(key, f"'{path}' is not a regular file", "Give the name of a file.")
     try:
@@ -109,7 +115,7 @@ def read_text(path: Path, key: str = "", limit: int = MAX_FILE_BYTES) -> str:
     if data is None or len(data) > limit:
         problem = f"'{path}' is larger than the limit of {limit / 1e6:g} MB"
         raise InputError(key, problem, "Describe the model by events, or build it in Python.")
-    return decode(data, str(path))
+    return data
 
 
 def _nearest_file(path: Path) -> str:
@@ -135,8 +141,14 @@ class Files:
     def read(self, name: str, key: str) -> str:
         """The text of the file `name`, relative to `base`; `key` is the setting that names it."""
         if name not in self.texts:
-            self.texts[name] = read_text(self._locate(name), key)
+            self.texts[name] = self._read(name, key)
         return self.texts[name]
+
+    def _read(self, name: str, key: str) -> str:
+        if (parts := workbook_and_sheet(name)) is None:
+            return read_text(self._locate(name), key)
+        book, sheet = parts
+        return sheet_text(_read_bytes(self._locate(book), key, MAX_FILE_BYTES), sheet, book)
 
     def _locate(self, name: str) -> Path:
         base = self.base or Path()

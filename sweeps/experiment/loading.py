@@ -60,7 +60,7 @@ def _find(source: str) -> Path:
     path = Path(os.path.expanduser(source))
     if path.suffix.lower() in SUFFIXES:
         return path
-    if path.suffix.lower() in (".prism", ".sm", ".pm", ".csv"):
+    if path.suffix.lower() in (".prism", ".sm", ".pm", ".csv", ".xlsx"):
         remedy = "Name it in an experiment; for PRISM, `sojourn new FILE --from MODEL` writes one."
         raise InputError("", "this is a model, not an experiment", remedy, source)
     library = Library.beside(Path())
