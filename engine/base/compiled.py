@@ -1,22 +1,17 @@
 """The one way that kernels are compiled and cached."""
 
-import functools
-import hashlib
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
-from sojourn.engine.base import deadline, vectors
+from sojourn.engine.base import deadline
+from sojourn.engine.base.kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-
-# For each module with kernels: its file, and the files of the compiled code it imports.
-_sources: dict[str, frozenset[str]] = {}
 
 
 def kernel(function: _Function) -> _Function:
@@ -38,39 +33,20 @@ def uncounted(function: _Function) -> _Function:
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    # Numba notices a change to a kernel's own file but not to its callees' files, and fails on a
-    # stale cache that names a type which has moved. It names the cache after the function, so a
-    # digest of all those files in the name keeps stale caches out.
-    files = {function.__code__.co_filename}
-    for value in function.__globals__.values():
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            files |= _sources.get(value.py_func.__module__, frozenset())
-        elif callable(value) and getattr(value, "__module__", None) == vectors.__name__:
-            files.add(vectors.__file__)
-    _sources[function.__module__] = frozenset(files)
-    function.__qualname__ += "_" + _digest(frozenset(files))
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the home folder is writable
-        compiled = numba.njit(**options)(function)
-    _share_among_constants(compiled)
+    compiled: Any = numba.njit(**options)(function)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        compiled._cache = KernelCache(compiled)
+        _share_among_constants(compiled)
     return compiled
 
 
 def _share_among_constants(compiled: Any) -> None:
     """Numba would compile a callee once more for each constant that a kernel passes to it."""
-    typed_call = getattr(compiled, "get_call_template", None)
-    if typed_call is not None:
-        compiled.get_call_template = lambda arguments, keywords: typed_call(
-            tuple(map(numba.types.unliteral, arguments)), keywords
-        )
-
-
-@functools.cache
-def _digest(files: frozenset[str]) -> str:
-    content = b"".join(Path(file).read_bytes() for file in sorted(files))
-    return hashlib.sha256(content).hexdigest()[:8]
+    typed_call = compiled.get_call_template
+    compiled.get_call_template = lambda arguments, keywords: typed_call(
+        tuple(map(numba.types.unliteral, arguments)), keywords
+    )
 
 
 class _CompileClock(event.Listener):
