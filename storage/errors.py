@@ -11,6 +11,10 @@ class StoreError(InputError):
         self.args = (location, problem, remedy)
 
 
+class LaterFormatError(StoreError):
+    """A later release wrote the store."""
+
+
 class DamagedChunkError(StoreError):
     """A chunk fails its checksum, or is missing though its points are marked as solved."""
 

@@ -42,6 +42,15 @@ class LocalFolder:
             draft.unlink(missing_ok=True)
             raise
 
+    def create(self, key: str, data: bytes) -> None:
+        """Raises `FileExistsError` rather than replace a file. It is seen empty for an instant."""
+        with (self.path / key).open("xb", buffering=0) as stream:
+            try:
+                stream.write(data)
+            except OSError:
+                self.delete(key)
+                raise
+
     def delete(self, key: str) -> None:
         (self.path / key).unlink(missing_ok=True)
 
@@ -75,8 +84,11 @@ class RemoteFolder:
             return self.system.cat_file(f"{self.path}/{key}")
         return None
 
+    def create(self, key: str, data: bytes) -> None:
+        """Raises `FileExistsError` rather than replace a file."""
+        self.write(key, data, mode="create")
+
     def write(self, key: str, data: bytes, mode: str = "overwrite") -> None:
-        """With mode "create", raises `FileExistsError` rather than replace a file."""
         target = f"{self.path}/{key}"
         with _as_os_errors():
             try:
@@ -108,12 +120,15 @@ class RemoteFolder:
             return [name[len(self.path) + 1 :] for name in self.system.find(self.path)]
 
     def remove(self) -> None:
-        # File by file, because fsspec reads `[` and `*` in a path as a pattern.
+        # One by one, because fsspec's `rm` reads `[`, `?` and `*` in a path as a pattern.
         for key in self.keys():
             self.delete(key)
         if not self.system.async_impl:  # real folders, which are left empty
-            with _as_os_errors(), suppress(FileNotFoundError):
-                self.system.rm(self.path, recursive=True)
+            with _as_os_errors():
+                folders = {self.path, *self.system.find(self.path, withdirs=True)}
+                for folder in sorted(folders, key=len, reverse=True):
+                    with suppress(FileNotFoundError):
+                        self.system.rmdir(folder)
 
     def sync(self) -> None:
         """Nothing to do: an upload that has returned is durable."""

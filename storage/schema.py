@@ -21,6 +21,7 @@ FORMAT_KEY = "sojourn_format"
 LEDGER = "sojourn-ledger"
 MARKS = f"{LEDGER}/marks"
 MESSAGES = f"{LEDGER}/messages"
+SPARE_ATTRIBUTES = f"{LEDGER}/provenance"
 
 _DATA_TYPES = {"f": "float64", "i": "int64", "b": "bool", "O": "string"}
 
@@ -61,7 +62,8 @@ class Schema:
         arrays = {path: array.document() for path, array in self.arrays.items()}
         members = {**arrays, LEDGER: group_document(self.ledger, {})}
         root = group_document(self.attributes, dict(sorted(members.items())))
-        return {**arrays, LEDGER: group_document(self.ledger), "": root}
+        spare = {SPARE_ATTRIBUTES: group_document(self.attributes)}
+        return {**arrays, **spare, LEDGER: group_document(self.ledger), "": root}
 
     @property
     def grid(self) -> BlockGrid:

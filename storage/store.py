@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.storage.blocks import BlockGrid
-from sojourn.storage.errors import DamagedChunkError, StoreError
+from sojourn.storage.case import require_apart
+from sojourn.storage.errors import DamagedChunkError, LaterFormatError, StoreError
 from sojourn.storage.folder import Folder, open_folder
 from sojourn.storage.layout import Layout
+from sojourn.storage.recovery import has_provenance, rebuilt_root
 from sojourn.storage.schema import FORMAT, FORMAT_KEY, LEDGER, Schema
 from sojourn.storage.zarr_array import DOCUMENT
 
@@ -30,6 +32,10 @@ class Store:
         if store is None:
             remedy = "Give the path that `sojourn run` printed."
             raise StoreError(folder.location, "there is no store here", remedy)
+        if not has_provenance(store.schema):
+            problem = f"the store's {DOCUMENT}, which records its experiment, is damaged"
+            remedy = "Its results are intact: `sojourn run` with the experiment's file mends it."
+            raise StoreError(folder.location, problem, remedy)
         return store
 
     @classmethod
@@ -39,16 +45,23 @@ class Store:
             text = folder.read(DOCUMENT)
             if text is None and not folder.is_file() and not folder.entries():
                 return None
+            schema = _recovering(text, folder)
+            require_apart(folder, schema.arrays, folder.location)
         except OSError as fault:
             problem = f"cannot read the store: {fault.strerror or fault}"
             raise StoreError(folder.location, problem, "Check the path and its access.") from None
-        return cls(folder, _parse(text, folder.location))
+        return cls(folder, schema)
 
     @classmethod
     def create(cls, folder: Folder, layout: Layout, grid: BlockGrid) -> "Store":
         store = cls(folder, Schema.of(layout, grid, uuid.uuid4().hex))
         store._write_coordinates(layout)
         store._write_documents()
+        try:
+            require_apart(folder, store.schema.arrays, "")
+        except StoreError:
+            folder.remove()
+            raise
         return store
 
     def refresh(self, layout: Layout) -> None:
@@ -123,6 +136,17 @@ class Store:
             self.folder.write(key, data)
 
 
+def _recovering(text: bytes | None, folder: Folder) -> Schema:
+    try:
+        return _parse(text, folder.location)
+    except LaterFormatError:
+        raise
+    except StoreError:
+        if rebuilt := rebuilt_root(folder):
+            return _parse(rebuilt, folder.location)
+        raise
+
+
 def _parse(text: bytes | None, location: str) -> Schema:
     remedy = "Check the path; what sojourn did not write, it neither reads nor replaces."
     foreign = StoreError(location, "this exists and is not a sojourn store", remedy)
@@ -137,4 +161,4 @@ def _parse(text: bytes | None, location: str) -> Schema:
         remedy = "Restore it from a copy, or remove the store and run the experiment again."
         raise StoreError(location, problem, remedy) from None
     problem = f"the store has format {version}, and this sojourn reads formats up to {FORMAT}"
-    raise StoreError(location, problem, "Upgrade sojourn.")
+    raise LaterFormatError(location, problem, "Upgrade sojourn.")

@@ -24,6 +24,7 @@ from sojourn.sweeps.execution.solving import SweepSolver
 from sojourn.sweeps.experiment import Experiment, experiment_from_resolved, load_experiment
 from sojourn.sweeps.experiment.cluster_settings import cluster_settings
 from sojourn.sweeps.planning.plan import Plan, make_plan
+from sojourn.sweeps.planning.room import require_room
 from sojourn.sweeps.planning.store_layout import block_grid, store_layout
 
 if TYPE_CHECKING:
@@ -133,6 +134,7 @@ def _run(
     plan: Plan, reporter: Reporter, client: "Client | None", overwrite: bool, retry_failed: bool
 ) -> Report:
     settings, layout = cluster_settings(plan.experiment.cluster), store_layout(plan)
+    require_room(plan, layout, overwrite)
     with ExitStack() as stack:
         destination = stack.enter_context(
             claim(plan.experiment.output, layout, block_grid(plan, layout), overwrite)

@@ -113,6 +113,7 @@ def test_what_is_not_a_readable_store_is_refused(path, tmp_path):
     with pytest.raises(StoreError, match="format 2.*Upgrade"):
         open_store(path)
     root.write_text(root.read_text()[:500])
+    (path / "status" / "zarr.json").unlink()
     with pytest.raises(StoreError, match="damaged"):
         open_store(path)
 

@@ -76,16 +76,23 @@ def test_refusals_leave_nothing(s3, url):
         sojourn.run(repairable("s3://no-such-bucket/out.zarr"))
 
 
-def test_a_lease_keeps_others_out_until_it_lapses(s3, url, monkeypatch):
+def test_a_lease_keeps_others_out_until_it_lapses(s3, url):
     first = lock.acquire_lock(open_folder(url))
     with pytest.raises(StoreError, match="another run"):
         sojourn.run(repairable(url))
     holder = json.loads(s3.cat_file(f"{url}.lock"))
     s3.pipe_file(f"{url}.lock", json.dumps(holder | {"renewed": time.time() - 1000}).encode())
     second = lock.acquire_lock(open_folder(url))
-    monkeypatch.setattr(first, "_renewed", 0.0)
     with pytest.raises(OSError, match="taken over"):
         first.require_held()
     first.release()
     assert s3.cat_file(f"{url}.lock")
     second.release()
+
+
+def test_a_name_that_looks_like_a_pattern_touches_no_other_store(s3, url):
+    names = [url.replace("out", name) for name in ("run1", "run[12]", "run*")]
+    for name in names:
+        sojourn.run(repairable(name))
+        assert_right(sojourn.run(repairable(name, [5]), overwrite=True))
+    assert [sojourn.open(name).mu.values.tolist() for name in names] == [[5]] * 3

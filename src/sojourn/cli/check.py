@@ -12,6 +12,7 @@ from sojourn.sweeps.execution.probing import Probe
 from sojourn.sweeps.execution.reporting import Reporter, duration
 from sojourn.sweeps.experiment import load_experiment
 from sojourn.sweeps.planning.plan import Plan, make_plan
+from sojourn.sweeps.planning.room import size_text
 
 _LONG_SECONDS = 3600
 _WIDTH = 100
@@ -24,7 +25,7 @@ def execute(arguments: Namespace) -> int:
         found = preview(plan)
     _line("experiment", ": ".join(filter(None, (experiment.name, experiment.description))))
     _line("points", _points(plan, found))
-    _line("store", f"{experiment.output}, about {_bytes(found.store_bytes)}")
+    _line("store", f"{experiment.output}, about {size_text(found.store_bytes)}")
     _line("cluster", found.cluster)
     _show_probes(found.probes)
     if found.seconds >= _LONG_SECONDS:
@@ -85,10 +86,3 @@ def _show_solution(found: Description) -> None:
     for name, forecast in found.forecasts.items():
         method = f"by {forecast.method}" if forecast.method else "would fail"
         _line("measure", ": ".join(filter(None, (f"{name} {method}", forecast.reason))))
-
-
-def _bytes(count: float) -> str:
-    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
-        if count >= size:
-            return f"{count / size:,.1f} {unit}"
-    return f"{count / 1e3:.0f} kB"
