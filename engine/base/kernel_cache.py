@@ -52,6 +52,8 @@ class KernelCache(caching.NullCache):
                 return _write(folder / name, content)
             except OSError as fault:
                 faults.append(f"{folder} ({fault.strerror or fault})")
+        if self._compiled.typingctx.callstack:  # Numba would catch it; the caller will warn
+            return
         problem = f"cannot be kept in {' or '.join(faults)}, so every run compiles them again"
         warn("compiled kernels", problem, "Set NUMBA_CACHE_DIR to a folder that has room.")
 
