@@ -3,7 +3,7 @@
 Formulas that use each other therefore never blow up, and common parts are computed once.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakValueDictionary
@@ -66,18 +66,26 @@ def reduce_left(op: str, operands: Sequence[Expr], empty: Expr = ZERO) -> Expr:
     return result
 
 
-def walk(roots: Iterable[Expr]) -> Iterator[Expr]:
-    """Every node once, operands first. Iterative: a long sum is a very deep graph."""
+def walk(roots: Iterable[Expr], known: Container[Expr] = ()) -> Iterator[Expr]:
+    """Every node once, operands first, stopping at `known`. Iterative: a long sum is very deep."""
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
         expr, ready = stack.pop()
         if ready:
             yield expr
-        elif expr not in seen:
+        elif expr not in seen and expr not in known:
             seen.add(expr)
             stack.append((expr, True))
             stack.extend((arg, False) for arg in reversed(expr.args))
+
+
+def substitute(root: Expr, images: dict[Expr, Expr]) -> Expr:
+    """`root` with each key of `images` replaced. The mapping keeps the work, for further roots."""
+    for expr in walk([root], images):
+        args = tuple(images[arg] for arg in expr.args)
+        images[expr] = expr if args == expr.args else node(expr.op, *args, value=expr.value)
+    return images[root]
 
 
 def parameters_in(roots: Iterable[Expr | None]) -> frozenset[str]:

@@ -40,6 +40,8 @@ class Variable:
     values: Enumeration | None = None
     hidden: bool = False
     """Added by the model's form, not by the user."""
+    chance: Expr | None = None
+    """If given, it starts at a binomial draw: `high` trials with this chance each, added to 0."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Event:
     branches: tuple[Branch, ...]
     law: Expr | None = None
     restarts: tuple[int, ...] = ()
+    speed: Expr = ONE
+    """How fast a delay's clock runs, read afresh in each state. At 0 it is kept, and stands."""
 
     @cached_property
     def branch_weights(self) -> tuple[Expr, ...]:
@@ -77,9 +81,25 @@ class Reward:
     rate: Expr = ZERO
     impulses: Mapping[int, Expr] = field(default_factory=dict)
     """By event; each is read in the state before the event."""
+    entries: Expr | None = None
+    """A condition: 1 is earned each time it turns true. Vanishing states are passed over."""
+    origin: Expr = ONE
+    """Only the entries from a state where this holds count."""
 
     def expressions(self) -> list[Expr]:
-        return [self.rate, *self.impulses.values()]
+        conditions = [] if self.entries is None else [self.entries, self.origin]
+        return [self.rate, *self.impulses.values(), *conditions]
+
+
+@dataclass(frozen=True)
+class Component:
+    """A standard component or a basic event. Its copies are alike."""
+
+    name: str
+    count: Expr
+    """Its copies, over all copies of the components around it."""
+    down: Expr
+    """How many of them are down."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +125,8 @@ class Model:
     prism_names: Translator | None = None
     numbered_rewards: tuple[Reward, ...] = ()
     """A PRISM model's reward structures in their order, those without a name too."""
+    components: tuple[Component, ...] = ()
+    """In the order of their definition."""
 
     @cached_property
     def structural(self) -> frozenset[str]:
@@ -119,7 +141,8 @@ class Model:
     @cached_property
     def dynamic(self) -> frozenset[str]:
         """The swept parameters that the process depends on at all."""
-        roots = [expr for event in self.events for expr in (*event.branch_weights, event.law)]
+        roots = [expr for e in self.events for expr in (*e.branch_weights, e.law, e.speed)]
+        roots += [v.chance for v in self.variables]
         return self.structural | parameters_in([*roots, *(r.holds for r in self.requirements)])
 
 
