@@ -19,6 +19,7 @@ from sojourn.engine.language.model import (
 )
 from sojourn.engine.language.parameters import require_name
 from sojourn.engine.language.parser import is_name
+from sojourn.engine.language.reward_form import is_entries, read_reward
 from sojourn.engine.language.scope import Scope, require_stateless
 from sojourn.engine.language.shape import EXPRESSION, TEXT, Either, Field, ListOf, Named, Record
 
@@ -87,8 +88,9 @@ def define_formulas(spec: Mapping[str, Any], scope: Scope) -> None:
     for name, source in spec.get("rewards", {}).items():
         if isinstance(source, Mapping):
             source = None if source.get("impulse") else source.get("rate", 0)
-        if source is not None and name not in scope:
-            scope.define(name, partial(scope.number, source, f"model.rewards.{name}"))
+        key = f"model.rewards.{name}"
+        if source is not None and name not in scope and not is_entries(source, key):
+            scope.define(name, partial(scope.number, source, key))
 
 
 def read_rewards(
@@ -98,7 +100,7 @@ def read_rewards(
     for name, source in spec.get("rewards", {}).items():
         key = f"model.rewards.{name}"
         if not isinstance(source, Mapping):
-            rewards[name] = Reward(scope.number(source, key))
+            rewards[name] = read_reward(source, key, scope)
             continue
         impulses: dict[int, Expr] = {}
         for event, amount in source.get("impulse", {}).items():

@@ -15,6 +15,7 @@ from sojourn.engine.language.expression import ONE
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.measure import Measure, Setting, Subject
 from sojourn.engine.language.model import Model, Reward
+from sojourn.engine.language.reward_form import read_reward
 from sojourn.engine.language.scope import require_stateless
 from sojourn.engine.language.shape import (
     BOOLEAN,
@@ -44,7 +45,7 @@ MEASURE_SHAPE = Record(
     {
         "of": Field(Choice(tuple(Subject)), "The quantity."),
         "stat": Field(Choice(tuple(Statistic)), "The statistic of it; the mean if omitted."),
-        "reward": Field(EXPRESSION, "A reward's name, or any expression."),
+        "reward": Field(EXPRESSION, "A reward's name, any expression, or entries(CONDITION)."),
         "variable": Field(TEXT, "The state variable whose distribution is wanted."),
         "time": Field(_SETTING, "One time, or a list or range of them."),
         "work": Field(_SETTING, "An amount of reward, a list of them, or a distribution."),
@@ -120,6 +121,9 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
         measure = read_property(spec["property"], key, model)
     else:
         measure = _read_quantity(spec, key, model)
+    if measure.subject == Subject.INSTANT_REWARD and measure.reward.entries is not None:
+        remedy = "Count them with accumulated_reward, or get their frequency with steady_reward."
+        raise InputError(f"{key}.reward", "entries have no value at one instant", remedy)
     return replace(
         measure,
         accuracy=read_accuracy(spec.get("accuracy", {}), f"{key}.accuracy", accuracy),
@@ -183,7 +187,7 @@ def _reward(source: object, key: str, model: Model) -> Reward:
     if isinstance(source, str) and source.strip() in model.rewards:
         return model.rewards[source.strip()]
     try:
-        return Reward(model.scope.number(source, key))
+        return read_reward(source, key, model.scope)
     except InputError as fault:
         if fault.key != key or not fault.problem.startswith("unknown name"):
             raise

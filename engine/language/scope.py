@@ -261,6 +261,9 @@ class _Resolver:
     def call(self, function: str, trees: tuple[Expr, ...]) -> Expr:
         if function == "empirical":
             return empirical_law(trees, self.scope.files, self.key)
+        if function == "entries":
+            remedy = "Write entries(CONDITION) as the whole of a reward."
+            raise InputError(self.key, "entries counts events, and has no value in a state", remedy)
         if function in FAMILIES:
             return node("law", *self.law_arguments(function, trees), value=function)
         if function not in _FUNCTIONS:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Ints
 from sojourn.engine.process.carrying import carrying, clocks_of, flooded
-from sojourn.engine.process.process import Graph
+from sojourn.engine.process.process import Graph, ProcessClass
 from sojourn.engine.process.structure import components, digraph
 
 _STATES_SHOWN = 8
@@ -41,6 +41,8 @@ def _classify(graph: Graph) -> Classification:
     clocks = clocks_of(graph)
     if not len(clocks.event):
         return Classification("Markov", "every event has a rate or is immediate", True)
+    if graph.process_class is ProcessClass.VARYING_SPEEDS:
+        return Classification("general", "a clock runs at a speed that depends on the state", False)
     outliving = _lasting(graph)
     memory = _memory(graph, outliving)
     if not memory:

@@ -25,6 +25,7 @@ class ProcessClass(Enum):
 
     MARKOV = "a Markov chain with constant rates"
     GENERALIZED_SEMI_MARKOV = "a model with general delays"
+    VARYING_SPEEDS = "a model whose clocks change their speed"
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.language.model import Event, Model
 from sojourn.engine.simulation import walk
 from sojourn.engine.simulation.law_checks import soundness, tail_index
+from sojourn.engine.simulation.plain_model import plain_model
 from sojourn.engine.simulation.sampler import WalkError
 from sojourn.engine.simulation.sampling import LawTable
 from sojourn.engine.simulation.state_cache import Rules
@@ -41,11 +42,16 @@ class ModelTables:
     """Compiled once for a model and a measure."""
 
     def __init__(self, model: Model, measure: Measure, axis: StateAxis | None) -> None:
-        self.model, self.measure = model, measure
+        self.model, self.measure = model, measure = plain_model(model, measure)
         self._laws = LawTable([*(event.law for event in model.events), measure.random_work])
         impulses = [measure.reward.impulses.get(at, ZERO) for at in range(len(model.events))]
         self._by_event = [
-            (impulse, self._soundness(event, impulse), tail_index(event.law) if event.law else ZERO)
+            (
+                impulse,
+                self._soundness(event, impulse),
+                tail_index(event.law) if event.law else ZERO,
+                event.speed,
+            )
             for event, impulse in zip(model.events, impulses, strict=True)
         ]
         rate = measure.reward.rate
@@ -68,6 +74,7 @@ class ModelTables:
         conditions += [node("<=", ZERO, chance) for chance in chances]
         conditions += [node("<=", excess, number(SUM_TOLERANCE)), self._allowed(impulse)]
         conditions += [soundness(event.law)] if event.law else []
+        conditions += [node("<=", ZERO, event.speed), node("<", event.speed, _INFINITY)]
         return node("or", node("not", event.weight), reduce_left("and", conditions))
 
     def _group(self, axis: StateAxis | None) -> Expr:
@@ -102,7 +109,7 @@ class ModelTables:
             dynamics.events,
             dynamics.branches,
             dynamics.updates,
-            np.array(extras, np.int32).reshape(-1, 6),
+            np.array(extras, np.int32).reshape(-1, 7),
             self._laws.code,
             program.registers_of(self._arguments),
             program.registers_of(self._watched),

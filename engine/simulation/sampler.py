@@ -81,7 +81,7 @@ class Sampler:
             np.zeros(9, np.int64),
             np.zeros(6),
             np.zeros(5, np.uint64),
-            np.zeros((events, 3)),
+            np.zeros((events, 6)),
             np.full(events, -1, np.int64),
             np.zeros(self.groups if goal.mode == walk.WINDOWS else 0),
             np.zeros(len(self.rules.law_code), np.int32),

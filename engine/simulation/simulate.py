@@ -56,7 +56,7 @@ def simulate(task: Task, seed: int, limits: Limits, executor: Executor | None) -
     groups = 0 if task.state_axis is None else len(task.state_axis)
     sampler = Sampler(tables.rules(layout, task.point), goal, groups, seed % 2**63)
     try:
-        sizes = _reward_sizes(measure.reward, sampler.reachability, layout)
+        sizes = _reward_sizes(tables.measure.reward, sampler.reachability, layout)
         if mode == walk.WINDOWS:
             values, errors = long_run(sampler, sizes, measure.accuracy, limits.paths, executor)
             return answered_by("simulation", values[None], errors[None])

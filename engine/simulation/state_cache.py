@@ -23,7 +23,7 @@ EVENT, FIRST_BRANCH, END_BRANCH, LAW, BASE, FAMILY = range(6)
 # Positions in `used`.
 NODES, MOVES, CLOCKS, NUMBERS = range(4)
 # Columns of `Rules.extras`, which are registers but for the law and its span of arguments.
-IMPULSE, SOUND, TAIL, ROOT, FIRST_ARGUMENT, END_ARGUMENT = range(6)
+IMPULSE, SOUND, TAIL, SPEED, ROOT, FIRST_ARGUMENT, END_ARGUMENT = range(7)
 _DELAY, _IMMEDIATE = 1, 2
 
 
@@ -72,7 +72,7 @@ def empty_cache(rules: Rules, words: int, capacity: int) -> StateCache:
         np.empty((moves, 2), np.int32),
         np.empty((moves, 2)),
         np.empty((4 * capacity + len(rules.events), 6), np.int32),
-        np.empty(8 * capacity + len(rules.law_arguments) + 2 * len(rules.events)),
+        np.empty(8 * capacity + len(rules.law_arguments) + 3 * len(rules.events)),
         np.zeros(4, np.int64),
         np.full(1, np.inf),
     )
@@ -85,7 +85,7 @@ def has_room(rules: Rules, cache: StateCache) -> bool:
         used[NODES] + len(rules.branches) + 1 < len(cache.nodes)
         and used[MOVES] + len(rules.branches) <= len(cache.moves)
         and used[CLOCKS] + len(rules.events) <= len(cache.clocks)
-        and used[NUMBERS] + len(rules.law_arguments) + 2 * len(rules.events) <= len(cache.numbers)
+        and used[NUMBERS] + len(rules.law_arguments) + 3 * len(rules.events) <= len(cache.numbers)
     )
 
 
@@ -164,7 +164,8 @@ def _expand(rules: Rules, cache: StateCache, node: int) -> None:
 @inlined
 def _add_clock(rules: Rules, cache: StateCache, event: int) -> None:
     used, extras, numbers = cache.used, rules.extras, cache.numbers
-    clock, law, base = cache.clocks[used[CLOCKS]], extras[event, ROOT], used[NUMBERS] + 2
+    clock, law, base = cache.clocks[used[CLOCKS]], extras[event, ROOT], used[NUMBERS] + 3
+    numbers[base - 3] = rules.registers[extras[event, SPEED], 0]
     for at in range(extras[event, FIRST_ARGUMENT], extras[event, END_ARGUMENT]):
         numbers[base + at - extras[event, FIRST_ARGUMENT]] = rules.registers[
             rules.law_arguments[at], 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats, Ints
-from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.compiled import inlined, kernel
 from sojourn.engine.numerics.double_double import two_sum
 from sojourn.engine.simulation.sampling import DETERMINISTIC, PARETO, draw, draw_simple
 from sojourn.engine.simulation.state_cache import (
@@ -70,7 +70,8 @@ class Walker(NamedTuple):
     sums: Floats
     stream: Ints
     due: Floats
-    """[event] when its clock ends (high and low), and the delay that was drawn."""
+    """[event] when its clock ends (high and low), how long it will then have run, its speed,
+    what was left of its delay when it took that speed, and when it was drawn."""
     alive: Ints
     """[event] the step at which its clock, if enabled then, runs on."""
     stays: Floats
@@ -121,6 +122,18 @@ def walk(
     return DONE
 
 
+@inlined
+def _set_clock(
+    due: Floats, event: int, rest: float, speed: float, now: float, now_low: float
+) -> float:
+    """The time that the `rest` of a delay takes at this speed; of no meaning if it stands."""
+    left = rest / speed if speed else 0.0
+    high, low = two_sum(now, left)
+    due[event, 0], due[event, 1], due[event, 2] = high, low + now_low, (now - due[event, 5]) + left
+    due[event, 3], due[event, 4] = speed, rest
+    return left
+
+
 @kernel
 def _follow(
     law_code: Ints, cache: StateCache, goal: Goal, walker: Walker, out: Floats, pause: int
@@ -155,20 +168,26 @@ def _follow(
 
         stay, winner, winner_drawn = np.inf, -1, 0.0
         for clock in range(nodes[node, FIRST_CLOCK], nodes[node, END_CLOCK]):
-            event = clocks[clock, EVENT]
+            event, base = clocks[clock, EVENT], clocks[clock, BASE]
+            speed = numbers[base - 3]
             if alive[event] == step:
                 left = (due[event, 0] - now) + (due[event, 1] - now_low)
+                if speed != due[event, 3]:
+                    rest = max(left, 0.0) * due[event, 3] if due[event, 3] else due[event, 4]
+                    left = _set_clock(due, event, rest, speed, now, now_low)
             else:
-                family, base = clocks[clock, FAMILY], clocks[clock, BASE]
+                family = clocks[clock, FAMILY]
                 if family <= PARETO:
                     left = draw_simple(stream, family, numbers[base - 2], numbers[base - 1])
                 else:
                     left = draw(
                         stream, law_code, observations, clocks[clock, LAW], numbers, base, stack
                     )
-                high, low = two_sum(now, left)
-                due[event, 0], due[event, 1], due[event, 2] = high, low + now_low, left
+                due[event, 5] = now
+                left = _set_clock(due, event, left, speed, now, now_low)
             alive[event] = step + 1
+            if speed == 0:
+                continue
             slack = TIE * max(due[event, 2], winner_drawn)
             if winner >= 0 and clocks[clock, FAMILY] == clocks[winner, FAMILY] == DETERMINISTIC:
                 slack += 2 * ROUNDOFF * (now + stay)  # the rounding of every period so far
@@ -204,7 +223,7 @@ def _follow(
                     recalls = flags & TRANSIENT != 0
                     for clock in range(nodes[node, FIRST_CLOCK], nodes[node, END_CLOCK]):
                         event = clocks[clock, EVENT]
-                        recalls |= due[event, 0] - due[event, 2] < marks[0] * stretch
+                        recalls |= due[event, 5] < marks[0] * stretch
                     counts[UNSETTLED] += recalls
             if mark == len(marks):
                 break

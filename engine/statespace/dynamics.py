@@ -9,6 +9,7 @@ from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.bytecode import Program
 from sojourn.engine.language.expression import Expr, parameters_in, state_features
 from sojourn.engine.language.model import Model, Reward
+from sojourn.engine.statespace.initial_draws import with_draws
 
 
 def _rows(rows: Sequence[Sequence[int]], width: int) -> Ints:
@@ -25,6 +26,7 @@ class Dynamics:
     """
 
     def __init__(self, model: Model, rewards: Sequence[Reward], also: Sequence[Expr] = ()) -> None:
+        model, self.started = with_draws(model)
         self.model = model
         numbers = [
             [

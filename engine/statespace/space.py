@@ -22,6 +22,7 @@ from sojourn.engine.process.process import Clocks, EventInfo, Graph, Process, Pr
 from sojourn.engine.statespace.clock_laws import ClockLaws
 from sojourn.engine.statespace.dynamics import Dynamics
 from sojourn.engine.statespace.explorer import Exploration
+from sojourn.engine.statespace.initial_draws import once
 from sojourn.engine.statespace.search import DEAD
 from sojourn.engine.statespace.state_layout import SUM_TOLERANCE, UNDEFINED_REMEDY, StateLayout
 
@@ -71,10 +72,15 @@ class StateSpace:
             np.arange(len(found.initial), dtype=np.int32),
             clocks,
             partial(_state_name, self.layout, self.states),
-            process_class=ProcessClass.MARKOV
-            if clocks is None
-            else ProcessClass.GENERALIZED_SEMI_MARKOV,
+            process_class=self._class_of(clocks),
         )
+
+    def _class_of(self, clocks: Clocks | None) -> ProcessClass:
+        if clocks is None:
+            return ProcessClass.MARKOV
+        if any(self.dynamics.model.events[event].speed is not ONE for event in self._cases):
+            return ProcessClass.VARYING_SPEEDS
+        return ProcessClass.GENERALIZED_SEMI_MARKOV
 
     def weights(self, numbers: Numbers) -> Floats:
         """[slot, point or 1]"""
@@ -122,6 +128,10 @@ class StateSpace:
         if fixed:
             self._fixed_values[expr] = values
         return values
+
+    def ending(self, condition: Expr, numbers: Numbers) -> Floats:
+        """`values` for `until` or `avoid`, which end nothing while the start is being drawn."""
+        return self.values(once(self.dynamics.started, condition), numbers)
 
     def impulses(self, reward: Reward, numbers: Numbers) -> Floats:
         """[kind, point or 1]"""

@@ -11,6 +11,7 @@ from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.grouping import equal_columns
 from sojourn.engine.base.terms import Statistic, Timing
 from sojourn.engine.language.bytecode import evaluate
+from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number
 from sojourn.engine.language.laws import laws_at_points
 from sojourn.engine.language.measure import Measure, Subject, quantity_of
 from sojourn.engine.language.measure_form import RANGES, in_range
@@ -20,6 +21,7 @@ from sojourn.engine.protocol.question import Quantity, Question, at_points
 from sojourn.engine.statespace.cache import Slice
 from sojourn.engine.statespace.state_layout import UNDEFINED_REMEDY
 from sojourn.engine.strategies.averaging import as_accumulated, atol_exponents
+from sojourn.engine.transforms.entries import marking_entries
 from sojourn.engine.transforms.immediate import refuse_timeless_traps
 from sojourn.engine.transforms.steady_start import started_steady
 
@@ -64,8 +66,12 @@ class QuestionBuilder:
         reward = space.values(measure.reward.rate, numbers)
         impulse = space.impulses(measure.reward, numbers) if measure.reward.impulses else None
         until, avoid = (
-            None if e is None else space.values(e, numbers) for e in (measure.until, measure.avoid)
+            None if e is None else space.ending(e, numbers) for e in (measure.until, measure.avoid)
         )
+        sides = None
+        if measure.reward.entries is not None:
+            sides = space.values(_sides(measure.reward.entries, measure.reward.origin), numbers)
+        conditions = (until, avoid, sides)
         after = self._after(measure, faults)
         work = None
         if measure.random_work is not None:
@@ -75,7 +81,7 @@ class QuestionBuilder:
             groups = groups_of(space.layout.values(space.states, measure.variable))
 
         patterns = [
-            _signs(t) for t in (reward, impulse, until, avoid) if t is not None and t.shape[1] > 1
+            _signs(t) for t in (reward, impulse, *conditions) if t is not None and t.shape[1] > 1
         ]
         patterns.append(faults.clear[None].astype(np.int8))
         if measure.statistic == Statistic.MOMENT:
@@ -100,7 +106,7 @@ class QuestionBuilder:
             if not faults.clear[points[0]]:
                 continue
             question = everywhere if len(points) == count else everywhere.select(points)
-            stops = (None if t is None else at_points(t, points[:1])[:, 0] for t in (until, avoid))
+            stops = (None if t is None else at_points(t, points[:1])[:, 0] for t in conditions)
             try:
                 process, asked = self._viewed(measure, points, question, *stops)
             except InputError as fault:
@@ -127,6 +133,7 @@ class QuestionBuilder:
         question: Question,
         until: Floats | None,
         avoid: Floats | None,
+        sides: Floats | None,
     ) -> tuple[Process, Question]:
         """The process as the measure starts and stops it, and the checked question on that."""
         met, avoided = (None if t is None else t != 0 for t in (until, avoid))
@@ -135,15 +142,15 @@ class QuestionBuilder:
             avoided = None if avoided is None else avoided & ~met
             ends = met if avoided is None else met | avoided
         view = self._view(measure, points, ends)
-        graph = view.process.graph
-        reward, impulse = question.reward[view.states], question.impulse
+        impulse = None if question.impulse is None else question.impulse[view.kinds]
+        if sides is not None:
+            view, impulse = _counting_entries(view, sides, f"{measure.key}.reward")
+        graph, reward = view.process.graph, question.reward[view.states]
         idle = graph.vanishing if ends is None else graph.vanishing | ends[view.states]
         if idle.any():
             reward = np.where(idle[:, None], 0.0, reward)
-        if impulse is not None:
-            impulse = impulse[view.kinds]
-            if question.quantity == Quantity.INSTANT or not impulse.any():
-                impulse = None
+        if impulse is not None and (question.quantity == Quantity.INSTANT or not impulse.any()):
+            impulse = None
 
         def in_state(state: int) -> str:
             return f"in state ({graph.state_name(state)})"
@@ -185,6 +192,21 @@ class QuestionBuilder:
                 refuse_timeless_traps(view.process.graph)
             self._views[key] = view
         return self._views[key]
+
+
+def _sides(entries: Expr, origin: Expr) -> Expr:
+    """1 where the condition holds, -1 where an entry can start, and otherwise 0."""
+    return node("if", entries, ONE, node("if", origin, number(-1), ZERO))
+
+
+def _counting_entries(view: _View, sides: Floats, key: str) -> tuple[_View, Floats]:
+    """The view in which the entries are transitions of their own kinds, and the impulses."""
+    graph, old = view.process.graph, np.arange(len(sides))[view.states]
+    unknown = np.isnan(sides[old]) & ~graph.vanishing
+    _refuse(unknown, key, "it is undefined", lambda state: f"in state ({graph.state_name(state)})")
+    process, states, kinds, entry = marking_entries(view.process, sides[old] < 0, sides[old] > 0)
+    kinds = kinds if isinstance(view.kinds, slice) else view.kinds[kinds]
+    return _View(process, old[states], kinds), entry[:, None].astype(np.float64)
 
 
 def _signs(table: Floats) -> Ints:
