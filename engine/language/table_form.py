@@ -17,6 +17,7 @@ from sojourn.engine.language.parameters import require_name
 from sojourn.engine.language.rows import STATE, Rows
 from sojourn.engine.language.scope import Scope, require_stateless
 from sojourn.engine.language.selection import numbers_selector, selector
+from sojourn.engine.language.table_checks import warn_of_stray_states
 from sojourn.engine.language.table_rows import Row, read_states, read_transitions
 
 _KEY = "model.transitions"
@@ -59,6 +60,7 @@ def read_tables(spec: Mapping[str, Any], scope: Scope) -> Model:
         if name in rewards:
             raise InputError(f"model.rewards.{name}", "it is also a column", "Rename one of them.")
         rewards[name] = reward
+    warn_of_stray_states(states.labels, state_rows, transition_rows)
     started = any(row.cells.get("initial") is not None for row in state_rows)
     initial = chance(cells.of_states("initial")) if started else None
     return Model(tuple(variables), tuple(events), rewards, scope, initial)
