@@ -8,6 +8,7 @@ from typing import Any
 from lark import Lark, Token, Transformer, Tree, UnexpectedInput, UnexpectedToken, v_args
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.input_warnings import hearing_warnings, warn
 from sojourn.engine.language.expression import Expr, node, number
 from sojourn.engine.language.prism import syntax
 
@@ -26,6 +27,9 @@ _TOKEN_WORDS = {
 }
 _OPERANDS = {"INTEGER", "DOUBLE", "NAME", "QUOTED", "FUNCTION", "FUNC", "TRUE", "FALSE", "LPAR"}
 _OPERATORS = {"+", "-", "*", "/", "^", "&", "|", "=", "!=", "<", "<=", ">", ">=", "=>", "<=>", "?"}
+_QUERY_HEAD = r"\b(?:[PSRT]|LRA)(?:min|max)?\s*(?:\{[^}]*\}\s*)?(?:min|max)?\s*=\s*\?"
+_LONGEST_QUERY = 500  # the patterns below backtrack
+_EXAMPLE = "P=? [ F<=10 x=1 ]"
 _UNSUPPORTED_QUERIES = (
     (r"\bfilter\s*\(|\{[^}]*\}\s*\]", "a filter", "Values are those of the initial state."),
     (
@@ -34,9 +38,29 @@ _UNSUPPORTED_QUERIES = (
         "Ask for the value, =?.",
     ),
     (r"=\s*\?[\s\S]*=\s*\?", "nesting or combining queries", "Make a measure of each."),
-    (r"\[\s*X\b", "the next operator X", "Use F, G, U or W."),
+    (r"\b(multi|quantile)\s*\(", "a multi-objective or quantile query", "Make a measure of each."),
+    (r"^\s*[AE]\s*\[", "a CTL query, A or E,", "Ask for P=? and compare it with 1 or 0."),
+    (r"\[.*\|\|", "a conditional query", "Make a measure of each side, and divide."),
+    (r"\b[FGUWC]\s*\^?\s*\{", "a bound on a reward", "Bound the time, or use `total_reward`."),
+    (r"\[[\s(]*X\b", "the next operator X", "Use F, G, U or W."),
     (r'\[.*[\w")]\s+R\b', "the release operator R", "Write `a R b` as `b W (a & b)`."),
-    (r"\b[FG]\s+\(?\s*[FGX]\b", "nesting path operators", "Use one of F, G, U and W."),
+    (
+        r"\[.*\b[FGXUW]\b.*\b[FGXUW]\b",
+        "nesting or combining path operators",
+        "Use one of F, G, U and W.",
+    ),
+    (r"\[[\s(]*!\s*\(*\s*[FG]\b", "a negated path", "Write `!(F a)` as `G !a`, and conversely."),
+    (
+        r"^\s*(\S*\s*:\s*)?R[^\[]*\[.*\b[GUW]\b",
+        "a reward over G, U or W",
+        "Use R=? [ F a ], or `total_reward` with `until`.",
+    ),
+    (
+        rf"[-+*/^(!&|<>=,?]\s*{_QUERY_HEAD}|{_QUERY_HEAD}.*\]\s*[-+*/^&|<>=?][^\]]*$",
+        "arithmetic on a query",
+        "Ask for the query alone, and compute with its result. For 1 - P=? [ F a ], use G !a.",
+    ),
+    (r"^[^\[?]+$", "an expression with no P, S, R or T", f"Write a query, such as {_EXAMPLE}."),
 )
 
 
@@ -66,7 +90,13 @@ class _Builder(Transformer[Token, Any]):
         return node("call", operand, value="neg" if sign == "-" else "!")
 
     def binary(self, left: Expr, sign: Token, right: Expr) -> Expr:
-        return node("call", left, right, value="pow" if sign == "^" else str(sign))
+        return node("call", left, right, value=str(sign))
+
+    def power(self, *parts: Any) -> Expr:
+        if len(parts) > 3:
+            problem = "a^b^c is read as a^(b^c), as PRISM does, though its manual says (a^b)^c"
+            warn(f"line {_line(parts[1])}", problem, "Add brackets.")
+        return functools.reduce(lambda b, a: node("call", a, b, value="pow"), parts[::-2])
 
     def conditional(self, *operands: Expr) -> Expr:
         return node("call", *operands, value="?")
@@ -161,10 +191,17 @@ def _parser() -> Lark:
 
 
 @functools.lru_cache(maxsize=8)
+def _parse(text: str, start: str) -> tuple[Any, list[Any]]:
+    """With its warnings, which each reader of the text must hear."""
+    doubts: list[Warning] = []
+    with hearing_warnings(lambda _, doubt: doubts.append(doubt)):
+        return _parser().parse(text, start=start), doubts
+
+
 def read_model(text: str, file: str) -> tuple[syntax.Declaration, ...]:
     code = _COMMENTS_AND_QUOTES.sub(lambda found: "\n" * found[0].count("\n"), text)
     try:
-        declarations: Any = _parser().parse(text, start="model")
+        declarations, doubts = _parse(text, "model")
     except UnexpectedInput as fault:
         if other := _OTHER_TYPES.search(code):
             line = f"line {code.count(chr(10), 0, other.start(1)) + 1}"
@@ -178,17 +215,22 @@ def read_model(text: str, file: str) -> tuple[syntax.Declaration, ...]:
     if None not in declarations:
         problem = "the file names no model type, which in PRISM means an mdp"
         raise InputError("", problem, "Only a ctmc can be read: begin the file with `ctmc`.", file)
+    for doubt in doubts:
+        warn(doubt.key, doubt.problem, doubt.remedy, file)
     return tuple(declaration for declaration in declarations if declaration is not None)
 
 
 def read_query(text: str, key: str) -> Tree[Any]:
     try:
-        query: Any = _parser().parse(text, start="query")
+        query, doubts = _parse(text, "query")
     except UnexpectedInput as fault:
+        code = _COMMENTS_AND_QUOTES.sub(lambda found: '""' if found[0][0] == '"' else " ", text)
         for pattern, what, remedy in _UNSUPPORTED_QUERIES:
-            if re.search(pattern, text):
+            if re.search(pattern, " ".join(code.split())[:_LONGEST_QUERY]):
                 raise InputError(key, f"{what} is not supported", remedy) from None
         raise _syntax_error(fault, text, key) from None
+    for doubt in doubts:
+        warn(key, doubt.problem, doubt.remedy)
     return query.children[-1]
 
 
@@ -201,7 +243,9 @@ def _syntax_error(fault: UnexpectedInput, text: str, key: str) -> InputError:
         found, expected = repr(text[fault.pos_in_stream or 0]), getattr(fault, "allowed", set())
     place = f"line {line}, column {column}"
     source = "".join(text.split("\n")[line - 1 : line]).strip()
-    remedy = "Put brackets around one side of =>." if found == "'=>'" else f"Correct: {source:.120}"
+    remedy = f"A query looks like {_EXAMPLE}." if key else f"The line reads: {source:.120}"
+    if found == "'=>'":
+        remedy = "Put brackets around one side of =>."
     problem = f"expected {_in_words(set(expected))} but found {found}"
     return InputError(f"{key} ({place})" if key else place, problem, remedy)
 

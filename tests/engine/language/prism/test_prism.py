@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.input_warnings import InputWarning
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.prism_scaffold import experiment_text
 from tests.engine.building import problem_of
@@ -180,3 +181,44 @@ def test_a_new_experiment_takes_the_constants_and_the_queries_beside_the_model(t
     found = problem_of(spec["model"], spec["measures"], files=Files(tmp_path / "out")).solve({}, 1)
     values = {name: outcome.values[0] for name, outcome in found.items()}
     assert values == pytest.approx({"reach": 1 - math.exp(-2), "query_3": 2}, rel=1e-6)
+
+
+def test_a_chain_of_powers_groups_to_the_right_and_warns_each_time():
+    text = f"ctmc {IDLE}\nrewards true : 2^3^2; endrewards"
+    for _ in range(2):
+        with pytest.warns(InputWarning, match="m.prism: line 2.*brackets"):
+            assert answer(text, "R=? [ I=0 ]") == 512
+    with pytest.warns(InputWarning, match="m.property.*brackets"):
+        assert answer(STAGES, "P=? [ F<=0 2^3^2 = 512 ]") == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_powers_in_brackets_are_quiet():
+    text = f"ctmc {IDLE} rewards true : (2^3)^2 + 2^(3^2); endrewards"
+    assert answer(text, "R=? [ I=0 ]") == 576
+
+
+@pytest.mark.parametrize(
+    ("query", "name"),
+    [
+        ("1 - P=? [ F<=1 s=1 ]", "arithmetic on a query"),
+        ('R{"steps"}=? [ C<=2 ] / 2', "arithmetic on a query"),
+        ("max(0, S=? [ s=1 ])", "arithmetic on a query"),
+        ("P=? [ F<=2 (s=1 & F<=2 s!=1) ]", "nesting"),
+        ("P=? [ (F s=1) & (G s<2) ]", "nesting"),
+        ("P=? [ !(F s=1) ]", "a negated path"),
+        ("R=? [ s=0 U s=1 ]", "a reward over"),
+        ('P=? [ F{"steps"}<=1 s=1 ]', "a bound on a reward"),
+        ("P=? [ F s=1 || F s=2 ]", "conditional"),
+        ("E [ F s=1 ]", "CTL"),
+        ('"last"', "no P, S, R or T"),
+    ],
+)
+def test_an_unsupported_query_is_named(query, name):
+    with pytest.raises(InputError, match=f"{name}.* is not supported"):
+        answer(STAGES, query)
+
+
+@pytest.mark.parametrize(("query", "truth"), [("R=? [ (F s=1) ]", 1), ("Tmin=? [ F s=1 ]", 0.5)])
+def test_other_spellings_of_a_query_are_read(query, truth):
+    assert answer(STAGES, query) == pytest.approx(truth)
