@@ -3,11 +3,10 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any
 
 from sojourn.engine.base.errors import InputError
-from sojourn.sweeps.experiment.tree import MAX_DEPTH, MAX_NODES
+from sojourn.sweeps.experiment.tree import MAX_DEPTH
 from sojourn.sweeps.experiment.yaml_text import read_scalar
 
 COMMAND_LINE = "command line"
@@ -64,17 +63,9 @@ def _parse_value(text: str) -> Any:
     if outline.text in outline.atoms:
         # Most values are one number or word, and importing Hydra takes longer than a small run.
         return outline.atoms[outline.text]
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-    from hydra.errors import HydraException
+    from sojourn.sweeps.experiment.hydra_values import hydra_value
 
-    try:
-        parsed = OverridesParser.create().parse_overrides([f"key={outline.text}"])[0]
-        if not parsed.is_sweep_override():
-            return outline.restore(parsed.value())
-        # One past the limit, so that validation refuses what is too long.
-        return outline.restore(list(islice(parsed.sweep_iterator(), MAX_NODES + 1)))
-    except HydraException:
-        raise ValueError("the value does not follow Hydra's grammar") from None
+    return outline.restore(hydra_value(outline.text))
 
 
 class _Outline:

@@ -7,7 +7,9 @@ from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.shape import child_key
 from sojourn.sweeps.experiment.tree import Budget, Tree
 
-_REFERENCE = re.compile(r"(\\?)\$\{([^${}]*)\}")
+_MOST_NESTED = 8
+_KEY = r"(?:[^${}]|\$\{" * _MOST_NESTED + r"[^${}]*" + r"\})*" * _MOST_NESTED
+_REFERENCE = re.compile(r"(\\?)\$\{(" + _KEY + r")\}")
 _RESOLVER = re.compile(r"\$\{[\w. ${}]{1,60}:(?![-=+?])")
 _MISSING = "???"
 # Prose and shell scripts have their own uses for ${NAME}.
@@ -63,20 +65,27 @@ class _Resolver:
             return value
         if path in self._open:
             raise InputError(_dotted(path), "the reference leads back to itself", "Give a value.")
+        if _nesting(value) > _MOST_NESTED:
+            problem = f"references are nested more than {_MOST_NESTED} deep"
+            raise InputError(_dotted(path), problem, "Give the inner part a key of its own.")
         self._open.add(path)
         if whole := _REFERENCE.fullmatch(value):
             resolved = self._follow(whole, path, depth)
         else:
-            resolved = _REFERENCE.sub(lambda part: str(self._follow(part, path, depth)), value)
+            resolved = self._fill(value, path, depth)
         self._open.remove(path)
         if isinstance(resolved, str):
             self._texts[path] = resolved
         return resolved
 
+    def _fill(self, text: str, path: _Path, depth: int) -> str:
+        return _REFERENCE.sub(lambda part: str(self._follow(part, path, depth)), text)
+
     def _follow(self, reference: re.Match[str], path: _Path, depth: int) -> Any:
+        written = "${" + self._fill(reference[2], path, depth) + "}"
         if reference[1]:
-            return reference[0][1:]
-        key = reference[2].strip()
+            return written
+        key = written[2:-1].strip()
         dots = len(key) - len(key.lstrip("."))
         steps = re.findall(r"[^.\[\]]+", key)
         target = (*(path[:-dots] if dots else ()), *steps)
@@ -86,9 +95,17 @@ class _Resolver:
         if value is not _ABSENT and steps:
             return self.resolve(value, target, depth + 1)
         if path[0] in _FREE_TEXT:
-            return reference[0]
+            return written
         remedy = "Give the whole key, such as ${model.parameters.mu}."
-        raise InputError(_dotted(path), f"{reference[0][:80]} refers to nothing", remedy)
+        raise InputError(_dotted(path), f"{written[:80]} refers to nothing", remedy)
+
+
+def _nesting(text: str) -> int:
+    depth = deepest = 0
+    for bracket in re.findall(r"\$\{|\}", text):
+        depth = max(depth - 1, 0) if bracket == "}" else depth + 1
+        deepest = max(deepest, depth)
+    return deepest
 
 
 def _child(value: Any, step: str | int) -> Any:

@@ -112,6 +112,13 @@ def test_references_follow_overrides(tmp_path):
     assert (experiment.output, experiment.description) == ("n7.zarr", "costs ${5}")
 
 
+def test_a_reference_may_choose_its_key_by_another(tmp_path):
+    chosen = "${model.parameters.${description}}"
+    text = PUMP.replace("time: 2", f"time: '{chosen}'") + f"output: a{chosen}\ndescription: n"
+    experiment = load_experiment(write(tmp_path, "a.yaml", text).name, ["n=7"])
+    assert (experiment.resolved["measures"]["work"]["time"], experiment.output) == (7, "a7")
+
+
 DOUBLING = "".join(f", '${{description.{i}}}${{description.{i}}}'" for i in range(45))
 
 
@@ -130,6 +137,8 @@ DOUBLING = "".join(f", '${{description.{i}}}${{description.{i}}}'" for i in rang
         ("defaults: []\nhydra: {run: {dir: x}}", "hydra: unknown key"),
         ("defaults: [{model: typo}]", r"a.yaml \(from .*typo.yaml\): model.events.stop.rat"),
         ("output: ${output}", "leads back"),
+        ("output: ${a.${seed}}\nseed: 1", "a.1} refers to nothing"),
+        ("output: " + "${a." * 9 + "}" * 9, "nested more than 8"),
         ("output: ${nowhere}", "refers to nothing"),
         ("output: ???", "has no value yet"),
         pytest.param(f"description: [xx{DOUBLING}]", "references expanded", id="doubling"),
