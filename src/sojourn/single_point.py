@@ -3,8 +3,8 @@
 import keyword
 import os
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +12,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.api import Source
+from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.errors import InputError, suggest
-from sojourn.engine.base.input_warnings import python_warnings
+from sojourn.engine.base.input_warnings import python_warnings, warn
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
+from sojourn.engine.language.values import constant_number, expand_values
+from sojourn.engine.process.outcome import Axis
 from sojourn.engine.protocol.labels import ERROR_KINDS
 
 
 @dataclass(frozen=True)
 class Solution:
-    """Numbers, or arrays over time or work and then over the statistic's list."""
+    """Numbers, or arrays over time or work and then over the statistic's list, each ascending."""
 
     value: float | NDArray[np.float64]
     error: float | NDArray[np.float64]
     method: str
     """Several names are joined by '+' where the cells of an array differ."""
+    coordinates: Mapping[str, NDArray[Any]] = field(default_factory=dict, compare=False)
+    """The values along each axis of the arrays, in the order of the axes."""
+    _asked: Mapping[str, Ints] = field(default_factory=dict, compare=False, repr=False)
+    """For each list that was written in another order, where its entries lie along its axis."""
+
+    def as_asked(self) -> "Solution":
+        """The same, with every list in the order that the measure gave, repeats included."""
+        value, error, coordinates = self.value, self.error, dict(self.coordinates)
+        for axis, name in enumerate(coordinates):
+            if (places := self._asked.get(name)) is not None:
+                value, error = (np.take(each, places, axis) for each in (value, error))
+                coordinates[name] = coordinates[name][places]
+        return Solution(value, error, self.method, coordinates)
 
 
 def solve(model: Source, measure: str | Mapping[str, Any], **parameters: object) -> Solution:
@@ -37,7 +53,9 @@ def solve(model: Source, measure: str | Mapping[str, Any], **parameters: object)
     `measure` is a measure's mapping or a PRISM property. Write `lambda_` for `lambda`.
     """
     with python_warnings():
-        outcome = problem_at(model, measure, parameters).solve({}, 1)["measure"]
+        problem = problem_at(model, measure, parameters)
+        outcome, axes = problem.solve({}, 1)["measure"], problem.axes("measure")
+        asked = {} if isinstance(measure, str) else _order_asked(_plain(measure), axes)
     if outcome.failure[0] >= 0:
         raise InputError("", outcome.messages[outcome.failure[0]])
     if outcome.inexact[0]:
@@ -48,7 +66,31 @@ def solve(model: Source, measure: str | Mapping[str, Any], **parameters: object)
         value if value.ndim else float(value),
         error if error.ndim else float(error),
         "+".join(names[code] for code in np.unique(outcome.methods)),
+        {_axis_name(axis, axes): np.array(axis.values) for axis in axes},
+        asked,
     )
+
+
+def _axis_name(axis: Axis, axes: Sequence[Axis]) -> str:
+    """A state variable may be called `time` too."""
+    clashes = axis.of_states and sum(each.key == axis.key for each in axes) > 1
+    return f"state_{axis.key}" if clashes else axis.key
+
+
+def _order_asked(measure: Mapping[str, Any], axes: Sequence[Axis]) -> dict[str, Ints]:
+    asked: dict[str, Ints] = {}
+    for axis in (each for each in axes if not each.of_states):
+        written = expand_values(measure.get(axis.key), axis.key) or axis.values
+        numbers = [constant_number(v, axis.key) if isinstance(v, str) else v for v in written]
+        places = np.searchsorted(axis.values, numbers)
+        if not np.array_equal(places, np.arange(len(axis.values))):
+            asked[axis.key] = places
+            warn(
+                f"measure.{axis.key}",
+                "the result is in ascending order without repeats, and this list is not",
+                "Call `as_asked()` on the result to get the list's own order.",
+            )
+    return asked
 
 
 def problem_at(
