@@ -1,6 +1,5 @@
 """What the names in an expression mean when they are neither coordinates nor measures."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import xarray as xr
 
 from sojourn.analysis import roles
 from sojourn.analysis.formula import Formula
+from sojourn.analysis.mixing import sign_of_other_runs
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.annotations import plain_defaults
 from sojourn.engine.language.parser import is_name
@@ -29,6 +29,13 @@ def other_meanings(dataset: xr.Dataset, formulas: list[Formula]) -> dict[str, Me
             return
         if name in users or (name not in defaults and name not in words and name != "inf"):
             raise InputError(key, f"unknown name '{name}'", suggest(name, [*variables, *defaults]))
+        if name in defaults and (sign := sign_of_other_runs(dataset)):
+            raise InputError(
+                key,
+                f"'{name}' was not swept, and the dataset records its value for one run only, "
+                f"but {sign}, so it may hold other runs",
+                f"Give it as a coordinate, with ds.assign_coords({name}=...), in each run.",
+            )
         meaning = _meaning(defaults.get(name, name), name, [*variables, *defaults])
         for used in meaning.names if isinstance(meaning, Formula) else ():
             define(used, key, (*users, name))
@@ -54,12 +61,11 @@ def _unswept_defaults(dataset: xr.Dataset) -> dict[str, Any]:
     sweep = experiment.get("sweep") or {}
     if "table" in sweep and "row" not in dataset.dims:
         return {}
-    groups: list[Mapping[str, Any]] = [sweep.get("grid") or {}, *(sweep.get("zip") or {}).values()]
-    groups.append((sweep.get("sample") or {}).get("over", {}))
+    swept = roles.swept_values(dataset)
     return {
         name: default
         for name, default in plain_defaults(experiment.get("model", {}).get("parameters")).items()
-        if default is not None and not any(name in group for group in groups)
+        if default is not None and name not in swept
     }
 
 

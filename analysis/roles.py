@@ -64,6 +64,17 @@ def experiment(dataset: xr.Dataset) -> Mapping[str, Any]:
     return experiment_of(dataset) if "experiment" in dataset.attrs else {}
 
 
+def sweep_section(dataset: xr.Dataset, kind: str) -> Mapping[str, Any]:
+    return (experiment(dataset).get("sweep") or {}).get(kind) or {}
+
+
+def swept_values(dataset: xr.Dataset) -> dict[str, Any]:
+    """As the experiment spells them, for each parameter that is swept other than by a table."""
+    groups = [sweep_section(dataset, "grid"), *sweep_section(dataset, "zip").values()]
+    groups.append(sweep_section(dataset, "sample").get("over", {}))
+    return {name: values for group in groups for name, values in group.items()}
+
+
 def definition(dataset: xr.Dataset, measure: str) -> Mapping[str, Any]:
     """The measure as the experiment spells it; empty for a derived one."""
     return experiment(dataset).get("measures", {}).get(measure, {})

@@ -1,0 +1,44 @@
+"""Whether a dataset holds more than the run that its attributes describe.
+
+`xarray.concat` keeps the attributes of its first dataset, and says nothing of the others.
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sojourn.analysis import roles
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.values import constant_number, expand_values
+
+
+def sign_of_other_runs(dataset: xr.Dataset) -> str:
+    """What the recorded experiment cannot account for, in words; empty if there is nothing."""
+    swept = roles.swept_values(dataset)
+    own = {*swept, *roles.sweep_section(dataset, "zip"), roles.SAMPLE, "row"}
+    for variable in dataset.data_vars.values():
+        own.update(variable.encoding.get("preferred_chunks", ()))
+    stacked = {n for n, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex)}
+    for name in [*map(str, dataset.dims), *roles.selected(dataset)]:
+        if name not in own | stacked and not roles.measure_key(dataset, name):
+            return f"'{name}' is not from that run's sweep"
+    for name, index in dataset.indexes.items():
+        if not index.is_unique:
+            return f"values of '{name}' are repeated"
+    drawn = roles.sweep_section(dataset, roles.SAMPLE).get("over", {})
+    for name, written in swept.items():
+        if name in dataset.coords and name not in drawn and _has_more(dataset[name], written):
+            return f"'{name}' has values that this run did not sweep"
+    return ""
+
+
+def _has_more(coordinate: xr.DataArray, written: object) -> bool:
+    listed = expand_values(written, "") or [written]
+    if coordinate.dtype.kind not in "biuf":
+        spelt = {str(value).strip().lower() for value in listed}
+        return any(str(value).lower() not in spelt for value in coordinate.to_numpy().flat)
+    try:
+        numbers = [constant_number(v, "") if isinstance(v, str) else v for v in listed]
+    except InputError:
+        return True
+    return not np.isin(coordinate, numbers).all()
