@@ -84,7 +84,8 @@ class SojournAccessor:
     ) -> xr.Dataset:
         """`elasticity` along each grid axis or, given a sample, `first_order` Sobol indices.
 
-        Either comes with its error, over the new dimension `parameter`.
+        A `saltelli` sample gives `total` indices too. Each comes with its error, over the new
+        dimension `parameter`.
         """
         from sojourn.analysis import roles, sensitivity
 

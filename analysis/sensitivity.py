@@ -1,19 +1,14 @@
 """Which parameters matter most."""
 
-import math
-
 import numpy as np
 import xarray as xr
 
-from sojourn.analysis import roles
+from sojourn.analysis import roles, sobol
 from sojourn.analysis.interval import Interval
 from sojourn.analysis.roles import SAMPLE
 from sojourn.analysis.streaming import deferred
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.errors import InputError
-
-_LEAST_SAMPLE = 64
-_SAFETY = 3
 
 
 def elasticities(dataset: xr.Dataset, measure: str) -> xr.Dataset:
@@ -36,27 +31,36 @@ def elasticities(dataset: xr.Dataset, measure: str) -> xr.Dataset:
 
 
 def variance_indices(dataset: xr.Dataset, measure: str) -> xr.Dataset:
-    """First-order Sobol indices, by SALib's estimator for given data (RBD-FAST, or EASI)."""
-    if dataset.sizes.get(SAMPLE, 0) < _LEAST_SAMPLE:
-        problem = f"variance-based indices need a sample of at least {_LEAST_SAMPLE} points"
+    """Sobol indices, by the estimator that suits the way in which the sample was drawn."""
+    sample = roles.sweep_section(dataset, SAMPLE)
+    if dataset.sizes.get(SAMPLE, 0) < sobol.LEAST_SAMPLE:
+        problem = f"variance-based indices need a sample of at least {sobol.LEAST_SAMPLE} points"
         raise InputError("sweep.sample.size", problem, "Raise it; 1024 is a good start.")
-    names = roles.coordinates_along(dataset, SAMPLE)
-    inputs = np.column_stack([dataset[name].to_numpy() for name in names]).astype(np.float64)
+    along = roles.coordinates_along(dataset, SAMPLE)
+    names = [name for name in sample.get("over", ()) if name in along] or along
+    inputs = np.column_stack([_as_numbers(dataset[name].to_numpy()) for name in names])
+    estimator = sobol.estimator_for(sample.get("method", "sobol"), inputs)
+    outputs = [kind + end for kind in estimator.kinds for end in ("", "_error")]
     part = deferred(dataset[[measure, f"{measure}_error"]])
-    indices, errors = xr.apply_ufunc(
-        lambda values, errors: _first_order(names, inputs, values, errors),
+    found = xr.apply_ufunc(
+        lambda values, errors: sobol.indices(estimator, len(names), values, errors),
         part[measure],
         part[f"{measure}_error"],
         input_core_dims=[[SAMPLE]] * 2,
-        output_core_dims=[["parameter"]] * 2,
+        output_core_dims=[["parameter"]] * len(outputs),
         vectorize=True,
         dask="parallelized",
-        output_dtypes=[np.float64] * 2,
+        output_dtypes=[np.float64] * len(outputs),
         dask_gufunc_kwargs={"output_sizes": {"parameter": len(names)}, "allow_rechunk": True},
         keep_attrs=False,
     )
-    result = xr.Dataset({"first_order": indices, "first_order_error": errors}, {"parameter": names})
+    result = xr.Dataset(dict(zip(outputs, found, strict=True)), {"parameter": names})
     return result.transpose("parameter", ...)
+
+
+def _as_numbers(column: np.ndarray) -> Floats:
+    is_text = column.dtype.kind not in "biuf"
+    return (np.unique(column, return_inverse=True)[1] if is_text else column).astype(np.float64)
 
 
 def _elasticity_along(part: xr.Dataset, measure: str, dim: str) -> xr.Dataset:
@@ -88,32 +92,3 @@ def _arc_elasticity(
         slope = rise / run
         defined = np.isfinite(rise.value) & np.isfinite(run.value)
         return np.where(defined, slope.value, np.nan), np.where(defined, slope.error, np.nan)
-
-
-def _first_order(
-    names: list[str], inputs: Floats, values: Floats, errors: Floats
-) -> tuple[Floats, Floats]:
-    """The error is an estimate with three parts: sampling, truncation and the values' own errors.
-
-    The first is a 99% bootstrap half-width. The second compares two numbers of harmonics, since a
-    step or a heavy tail leaves variance beyond any fixed number. For the third:
-    an index is the squared cosine of the angle between the centred values and a subspace. Errors
-    turn that vector by at most arcsin(|errors| / |values|), and a squared cosine moves no faster.
-    """
-    from SALib.analyze import rbd_fast
-
-    nothing = np.full(len(names), np.nan)
-    # Leaving points out would make the parameters depend on each other.
-    if not np.isfinite(values).all() or np.ptp(values) == 0:
-        return nothing, nothing
-    centred, unit = values - values.mean(), np.ptp(values)
-    noise = np.linalg.norm(errors / unit) / np.linalg.norm(centred / unit)
-    if not noise < 1:
-        return nothing, nothing
-    problem = {"num_vars": len(names), "names": names}
-    scaled, harmonics = centred / unit, math.isqrt(len(values))
-    fine = rbd_fast.analyze(problem, inputs, scaled, harmonics, conf_level=0.99, seed=1)
-    coarse = rbd_fast.analyze(problem, inputs, scaled, harmonics // 2, num_resamples=2, seed=1)
-    truncation = _SAFETY * np.abs(np.subtract(fine["S1"], coarse["S1"]))
-    carried = np.arcsin(noise) / (1 - 2 * harmonics / len(values))
-    return np.clip(fine["S1"], 0, 1), np.array(fine["S1_conf"]) + truncation + carried

@@ -33,8 +33,12 @@ _VALUES = Either(
 _LAW = Either((Scalar("a distribution", ("string",)), ListOf(EXPRESSION, "a list to choose from")))
 _SAMPLE = Record(
     {
-        "method": Field(Choice(("sobol", "latin", "random")), "How to draw; sobol by default."),
-        "size": Field(NUMBER, "The number of points.", required=True),
+        "method": Field(
+            Choice(("sobol", "latin", "random", "saltelli")), "How to draw; sobol by default."
+        ),
+        "size": Field(
+            NUMBER, "The number of points; for saltelli, of groups of points.", required=True
+        ),
         "over": Field(
             Named(_LAW, "a mapping of parameters to distributions"),
             "For each parameter: a distribution, loguniform(a, b), or values to choose from.",

@@ -27,6 +27,10 @@ class Sampled:
     size: int
     over: Mapping[str, Any]
 
+    @property
+    def points(self) -> int:
+        return self.size * (len(self.over) + 2 if self.method == "saltelli" else 1)
+
 
 @dataclass(frozen=True)
 class Tabled:

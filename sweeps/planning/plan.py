@@ -106,7 +106,7 @@ def _dimensions(experiment: Experiment) -> tuple[Dimension, ...]:
     tables = (part for part in parts if isinstance(part, Tabled))
     table = next((tabled_dimension(part, parameters, experiment.files) for part in tables), None)
     sizes = [listed_size(part) for part in parts if isinstance(part, Listed)]
-    sizes += [part.size for part in parts if isinstance(part, Sampled)]
+    sizes += [part.points for part in parts if isinstance(part, Sampled)]
     _require_within_limit(math.prod(sizes) * (table.size if table else 1), experiment.point_limit)
     dimensions = []
     for part in parts:

@@ -21,7 +21,7 @@ _MOST_CHOICES = 10_000_000
 
 
 def sampled_dimension(part: Sampled, seed: int, files: Files) -> Dimension:
-    """A larger Sobol or random sample with the same seed begins with the smaller one."""
+    """Unless it is Latin, a larger sample with the same seed begins with the smaller one."""
     quantiles = {
         name: _quantile_function(law, f"sweep.sample.over.{name}", files)
         for name, law in part.over.items()
@@ -42,6 +42,8 @@ def sampled_dimension(part: Sampled, seed: int, files: Files) -> Dimension:
 def _unit_cube(method: str, size: int, width: int, generator: np.random.Generator) -> Floats:
     if method == "random":
         return generator.random((size, width))
+    if method == "saltelli":
+        return _saltelli_groups(_unit_cube("sobol", size, 2 * width, generator))
     from scipy.stats import qmc  # slow to load
 
     if method == "latin":
@@ -49,6 +51,13 @@ def _unit_cube(method: str, size: int, width: int, generator: np.random.Generato
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
         return qmc.Sobol(width, bits=_SOBOL_BITS, rng=generator).random(size)
+
+
+def _saltelli_groups(pairs: Floats) -> Floats:
+    """For each pair of points A and B: A, then A with each coordinate in turn from B, then B."""
+    a, b = np.split(pairs[:, None, :], 2, axis=2)
+    mixed = np.where(np.eye(a.shape[2], dtype=np.bool_), b, a)
+    return np.concatenate([a, mixed, b], axis=1).reshape(-1, a.shape[2])
 
 
 def _quantile_function(law: object, key: str, files: Files) -> Callable[[Floats], Column]:

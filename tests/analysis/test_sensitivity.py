@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
+import sojourn
+from sojourn.analysis import sobol
 from sojourn.engine.base.errors import InputError
+from sojourn.sweeps.planning.sampling import _unit_cube
 from tests.analysis.building import Given, make_store
+from tests.sweeps.running import repairable
 
 
 def test_the_elasticities_of_a_power_law_are_its_exponents(tmp_path):
@@ -66,3 +70,39 @@ def test_a_small_sample_or_no_axis_is_refused(tmp_path):
         ds.sojourn.sensitivity("m")
     with pytest.raises(InputError, match="no numeric grid axis"):
         ds.sojourn.sensitivity("m", "elasticity")
+
+
+def test_a_parameter_with_no_effect_gets_none_on_a_sobol_sample():
+    for seed in range(40):
+        points = _unit_cube("sobol", 256, 4, np.random.default_rng(seed))
+        values = (1 + points[:, 0]) / (2 + points[:, 0])
+        found, error = sobol.indices(sobol.estimator_for("sobol", points), 4, values, 0 * values)
+        assert (abs(found - [1, 0, 0, 0]) <= error).all() and error.max() < 0.01
+
+
+@pytest.mark.parametrize("method", ["sobol", "latin", "random", "saltelli"])
+def test_each_sampling_method_covers_ishigamis_indices(method):
+    points = _unit_cube(method, 1024, 4, np.random.default_rng(3))
+    values = ishigami(dict(zip("xyz", np.pi * (2 * points.T - 1), strict=False)))
+    found = sobol.indices(sobol.estimator_for(method, points), 4, values, 0 * values)
+    truths = [0.3139, 0.4424, 0, 0], [0.5576, 0.4424, 0.2437, 0]
+    for index, error, truth in zip(found[::2], found[1::2], truths, strict=False):
+        assert (abs(index - truth) <= error).all() and error.max() < 0.2
+
+
+def test_a_saltelli_sweep_gives_total_indices(tmp_path):
+    over = {"t": "uniform(1, 2)", "mu": "uniform(-1, 1)", "lam": [1, 2, 3]}
+    experiment = repairable(
+        tmp_path / "s.zarr",
+        sweep={"sample": {"method": "saltelli", "size": 512, "over": over}},
+        measures={"m": {"of": "instant_reward", "reward": "t * mu", "time": 0}},
+    )
+    experiment["model"]["events"]["mend"]["rate"] = 1
+    ds = sojourn.run(experiment)
+    found = ds.sojourn.sensitivity("m").sel(parameter=list(over))
+    assert ds.sizes["sample"] == 512 * 5
+    assert (abs(found.first_order - [0, 27 / 28, 0]) <= found.first_order_error).all()
+    assert (abs(found.total - [1 / 28, 1, 0]) <= found.total_error).all()
+    assert found.total_error[0] < 0.03
+    with pytest.raises(InputError, match="groups of 5"):
+        ds.sortby("m").sojourn.sensitivity("m")

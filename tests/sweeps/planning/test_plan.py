@@ -75,11 +75,11 @@ def test_stratified_samples_put_one_point_in_each_quantile(plan_of, method):
     assert np.bincount(drawn["n"]).tolist() == [0, 32, 32]
 
 
-@pytest.mark.parametrize("method", ["sobol", "random"])
+@pytest.mark.parametrize("method", ["sobol", "random", "saltelli"])
 def test_a_larger_sample_begins_with_the_smaller_one_of_the_same_seed(plan_of, method):
     small, large = sample(plan_of, method, 10), sample(plan_of, method, 1000)
     for name, column in small.items():
-        assert column.tolist() == large[name][:10].tolist()
+        assert column.tolist() == large[name][: len(column)].tolist()
     assert large["λ"].mean() == pytest.approx(0.5, abs=0.06)
     assert not set(small["fail"]) & set(sample(plan_of, method, 10, "seed=1")["fail"])
 
