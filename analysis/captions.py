@@ -15,6 +15,8 @@ def describe(definition: Mapping[str, Any]) -> str:
         return printable(str(definition.get("property", "")))
     words = {key: label(value) for key, value in definition.items()}
     words |= {key: key for key in _RANGED if _is_list(definition.get(key))}
+    if isinstance(definition.get("variable"), list):
+        words["variable"] = " and ".join(map(label, definition["variable"]))
     quantity = _quantity(words)
     if definition.get("given_finite") is True:
         quantity += ", if finite"

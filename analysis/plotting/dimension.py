@@ -113,7 +113,8 @@ def _role(dataset: xr.Dataset, measure: str, name: str) -> str:
     key = measure_key(dataset, name)
     if not key:
         return "sweep"
-    return "state" if definition(dataset, measure).get("variable") == key else key
+    variables = definition(dataset, measure).get("variable")
+    return "state" if key in (variables if isinstance(variables, list) else [variables]) else key
 
 
 def _monotone(column: np.ndarray) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from sojourn.engine.distributions.base import Distribution
+from sojourn.engine.distributions.bounded import Beta, Triangular
 from sojourn.engine.distributions.continuous import (
     Exponential,
     Gamma,
@@ -27,11 +28,13 @@ ARGUMENTS = {
     "lognormal": ("mu", "sigma"),
     "normal": ("mean", "sd"),
     "pareto": ("shape", "scale"),
+    "beta": ("a", "b", "low", "high"),
+    "triangular": ("low", "mode", "high"),
 }
 """The families with a fixed number of arguments."""
 FAMILIES = (*ARGUMENTS, "hypoexponential", "mixture", "sum", "empirical")
 
-_MAY_BE_ZERO = {"value", "low", "high"}
+_MAY_BE_ZERO = {"value", "low", "mode", "high"}
 _MAY_BE_NEGATIVE = {"mu", "mean"}
 _PROBABILITY_SLACK = 1e-9
 
@@ -46,6 +49,13 @@ def make_distribution(
     numbers = tuple(float(number) + 0.0 for number in numbers)
     if family not in FAMILIES:
         raise ValueError(f"there is no distribution '{family}'; use one of {', '.join(FAMILIES)}")
+    if family == "deterministic" and numbers == (math.inf,):
+        raise ValueError(
+            "deterministic(.inf), for never, must be an event's whole delay in every state; "
+            "otherwise disable the event with `when`"
+        )
+    if family == "beta" and len(numbers) == 2:
+        numbers += (0.0, 1.0)
     for number in numbers:
         if not math.isfinite(number):
             raise ValueError(f"{family} needs finite numbers, not {number}")
@@ -82,6 +92,21 @@ def _uniform(low: float, high: float) -> Distribution:
     if low > high:
         raise ValueError(f"the low of uniform must not exceed its high, but {low:g} > {high:g}")
     return Uniform(low, high) if low < high else Deterministic(low)
+
+
+def _beta(a: float, b: float, low: float, high: float) -> Distribution:
+    if low > high:
+        raise ValueError(f"the low of beta must not exceed its high, but {low:g} > {high:g}")
+    if low == high or a == b == 1:
+        return _uniform(low, high)
+    return _sum((Deterministic(low), Beta(a, b, high - low)))
+
+
+def _triangular(low: float, mode: float, high: float) -> Distribution:
+    if not low <= mode <= high:
+        found = f"{low:g}, {mode:g}, {high:g}"
+        raise ValueError(f"triangular needs low <= mode <= high, but they are {found}")
+    return Triangular(low, mode, high) if low < high else Deterministic(low)
 
 
 def _gamma(shape: float, rate: float) -> Distribution:
@@ -146,4 +171,6 @@ _BUILDERS: dict[str, Callable[..., Distribution]] = {
     "lognormal": Lognormal,
     "normal": Normal,
     "pareto": Pareto,
+    "beta": _beta,
+    "triangular": _triangular,
 }

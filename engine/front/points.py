@@ -6,7 +6,10 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.grouping import equal_columns
-from sojourn.engine.language.bytecode import Numbers
+from sojourn.engine.language.bytecode import Numbers, evaluate
+from sojourn.engine.language.expression import parameters_in
+from sojourn.engine.language.model import Model
+from sojourn.engine.language.never import fixed_lengths
 from sojourn.engine.process.outcome import Points
 
 Chosen = tuple[tuple[str, object], ...]
@@ -33,3 +36,22 @@ def by_choice(
             if name not in named
         }
         yield tuple((name, values[group[0]]) for name, values in named.items()), numbers, group
+
+
+def by_endless_delay(
+    model: Model, chosen: Chosen, numbers: Numbers, group: Ints
+) -> Iterator[tuple[Chosen, Numbers, Ints]]:
+    """Where a delay never ends, its parameters are chosen too: the model then has no clock."""
+    laws = {event.law: fixed_lengths(event.law) for event in model.events if event.law is not None}
+    lengths = [length for own in laws.values() for length in own]
+    endless = np.isposinf(evaluate(lengths, numbers)).any(axis=0) if lengths else np.False_
+    if not endless.any():
+        yield chosen, numbers, group
+        return
+    endless = np.broadcast_to(endless, group.shape)
+    names = parameters_in(law for law, own in laws.items() if own)
+    for points, written_in in ((~endless, frozenset()), (endless, names)):
+        own = {name: column[points] for name, column in numbers.items()}
+        if points.any():
+            for more, rest, among in by_choice(own, int(points.sum()), written_in):
+                yield (*chosen, *more), rest, group[points][among]

@@ -17,7 +17,7 @@ from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.batch import Batch
 from sojourn.engine.front.measure_result import MeasureResult
-from sojourn.engine.front.points import Chosen, by_choice
+from sojourn.engine.front.points import Chosen, by_choice, by_endless_delay
 from sojourn.engine.language.bytecode import Numbers, evaluate
 from sojourn.engine.language.expression import parameters_in
 from sojourn.engine.language.files import Files
@@ -123,10 +123,22 @@ class Problem:
             self._instances[chosen] = Instance(model, measures)
         return self._instances[chosen]
 
+    def _groups(self, points: Points, count: int) -> Iterator[tuple[Chosen, Numbers, Ints]]:
+        """The points that share an instance."""
+        for chosen, numbers, group in by_choice(points, count, self._written_in) if count else ():
+            try:
+                model = self._instance(chosen).model if numbers else None
+            except InputError:
+                model = None  # these points fail when they are solved
+            if model is None:
+                yield chosen, numbers, group
+            else:
+                yield from by_endless_delay(model, chosen, numbers, group)
+
     def _batch(
         self, chosen: Chosen, numbers: Numbers, count: int, executor: Executor | None = None
     ) -> Batch:
-        axes = {n: self._state_axis(n) for n, m in self.measures.items() if m.variable is not None}
+        axes = {n: self._state_axis(n) for n, m in self.measures.items() if m.variables}
         seed = self._spec.get("seed") or 0
         context = SolveContext(STRATEGIES, self._spaces, self.limits, seed, executor)
         return Batch(self._instance(chosen), numbers, count, axes, context)
@@ -138,10 +150,9 @@ class Problem:
 
     def _widen(self, name: str, instance: Instance, numbers: Numbers) -> None:
         measure = instance.measures[name]
-        assert measure.variable is not None
-        variable = instance.model.variables[measure.variable]
-        axis = self._state_axes.get(name, StateAxis(variable.name))
-        self._state_axes[name] = axis.widened(variable, numbers, measure.key)
+        variables = [instance.model.variables[at] for at in measure.variables]
+        axis = self._state_axes.get(name, StateAxis())
+        self._state_axes[name] = axis.widened(variables, numbers, measure.key)
 
     def covering(self, points: Points, count: int) -> "Problem":
         """The problem with each state distribution wide enough for these points too."""
@@ -152,7 +163,7 @@ class Problem:
             except InputError:
                 continue  # these points fail when they are solved
             for name, measure in self.measures.items():
-                if measure.variable is not None:
+                if measure.variables:
                     wider._widen(name, instance, numbers)
         return wider
 
@@ -160,12 +171,13 @@ class Problem:
         measure = self.measures[name]
         settings = (measure.times, measure.arguments)
         listed = tuple(Axis(s.key, s.listed) for s in settings if s is not None and s.listed)
-        return listed if measure.variable is None else (*listed, self._state_axis(name).axis())
+        states = self._state_axis(name).parts if measure.variables else ()
+        return (*listed, *(part.axis() for part in states))
 
     def _measure_result(self, name: str, count: int) -> MeasureResult:
         measure = self.measures[name]
         shape = [len(s.listed) for s in (measure.times, measure.arguments) if s and s.listed]
-        states = [] if measure.variable is None else [len(self._state_axis(name))]
+        states = map(len, self._state_axis(name).parts) if measure.variables else ()
         return MeasureResult(count, (*shape, *states))
 
     def check_value(self, name: str, value: object, key: str) -> None:
@@ -186,7 +198,7 @@ class Problem:
         return result
 
     def _one_point(self, points: Points) -> Batch:
-        chosen, numbers, _ = next(by_choice(points, 1, self._written_in))
+        chosen, numbers, _ = next(self._groups(points, 1))
         return self._batch(chosen, numbers, 1)
 
     def describe(self, points: Points) -> Description:
@@ -214,7 +226,7 @@ class Problem:
         """A point's fault is recorded in its outcome, never raised."""
         names = self.measures if measures is None else measures
         results = {name: self._measure_result(name, count) for name in names}
-        for chosen, numbers, group in by_choice(points, count, self._written_in) if count else ():
+        for chosen, numbers, group in self._groups(points, count):
             with nullcontext(results) if len(group) == count else self._part(results, group) as own:
                 try:
                     with np.errstate(all="ignore"), one_blas_thread():

@@ -23,6 +23,8 @@ FAMILIES = {
     "mixture": "p, distribution, p, distribution, ...",
     "sum": "distribution, ...",
     "empirical": '"file.csv"',
+    "beta": "a, b[, low, high]",
+    "triangular": "low, mode, high",
 }
 
 
@@ -31,6 +33,8 @@ def law_operands(family: str, count: int, key: str) -> list[bool]:
     written = FAMILIES[family]
     if family == "mixture":
         fits = count > 0 and count % 2 == 0
+    elif family == "beta":
+        fits = count in (2, 4)
     else:
         fits = count > 0 if written.endswith("...") else count == written.count(",") + 1
     if not fits:

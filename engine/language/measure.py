@@ -46,7 +46,8 @@ class Measure:
     times: Setting | None = None
     """`time`, or a fixed amount of `work`."""
     arguments: Setting | None = None
-    variable: int | None = None
+    variables: tuple[int, ...] = ()
+    """Those whose joint distribution is wanted."""
     until: Expr | None = None
     avoid: Expr | None = None
     must_reach: bool = False

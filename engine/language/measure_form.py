@@ -46,7 +46,10 @@ MEASURE_SHAPE = Record(
         "of": Field(Choice(tuple(Subject)), "The quantity."),
         "stat": Field(Choice(tuple(Statistic)), "The statistic of it; the mean if omitted."),
         "reward": Field(EXPRESSION, "A reward's name, any expression, or entries(CONDITION)."),
-        "variable": Field(TEXT, "The state variable whose distribution is wanted."),
+        "variable": Field(
+            Either((TEXT, ListOf(TEXT))),
+            "The state variable whose distribution is wanted, or several.",
+        ),
         "time": Field(_SETTING, "One time, or a list or range of them."),
         "work": Field(_SETTING, "An amount of reward, a list of them, or a distribution."),
         "order": Field(_SETTING, "The order of a moment."),
@@ -174,7 +177,7 @@ def _read_quantity(spec: Mapping[str, Any], key: str, model: Model) -> Measure:
         _reward(spec["reward"], f"{key}.reward", model) if "reward" in spec else Reward(ONE),
         times,
         _setting(spec[argument], argument, key, model) if argument else None,
-        _variable(spec["variable"], f"{key}.variable", model) if "variable" in spec else None,
+        _variables(spec["variable"], f"{key}.variable", model) if "variable" in spec else (),
         until=scope.number(spec["until"], f"{key}.until") if "until" in spec else None,
         avoid=scope.number(spec["avoid"], f"{key}.avoid") if "avoid" in spec else None,
         must_reach=subject == Subject.PASSAGE_TIME,
@@ -200,6 +203,13 @@ def _reward(source: object, key: str, model: Model) -> Reward:
             ) from None
         known = dict.fromkeys([*model.rewards, *model.scope.names()])
         raise InputError(key, fault.problem, suggest(name, known)) from None
+
+
+def _variables(source: str | list[str], key: str, model: Model) -> tuple[int, ...]:
+    names = [source] if isinstance(source, str) else source
+    if not names or len(set(names)) < len(names):
+        raise InputError(key, "a variable is repeated, or none given", "List each once.")
+    return tuple(_variable(name, key, model) for name in names)
 
 
 def _variable(name: str, key: str, model: Model) -> int:

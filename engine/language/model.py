@@ -16,6 +16,7 @@ from sojourn.engine.language.expression import (
     parameters_in,
     reads_state,
 )
+from sojourn.engine.language.never import is_never
 from sojourn.engine.language.scope import Scope
 
 
@@ -155,6 +156,8 @@ def timed_event(
     restarts: tuple[int, ...] = (),
 ) -> Event:
     """A delay event, or the rate event that it equals: one exponential law needs no clock."""
+    if is_never(law):
+        return Event(name, key, Timing.RATE, guard, ZERO, branches, None, restarts)
     if law.op == "law" and law.value == "exponential" and not reads_state(law):
         return Event(name, key, Timing.RATE, guard, law.args[0], branches, None, restarts)
     return Event(name, key, Timing.DELAY, guard, ONE, branches, law, restarts)

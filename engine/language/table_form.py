@@ -13,6 +13,7 @@ from sojourn.engine.language.enumeration import Enumeration, Label, as_label
 from sojourn.engine.language.event_form import define_formulas, read_rewards
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, variable
 from sojourn.engine.language.model import Branch, Event, Model, Reward, Variable, chance
+from sojourn.engine.language.never import is_never
 from sojourn.engine.language.parameters import require_name
 from sojourn.engine.language.rows import STATE, Rows
 from sojourn.engine.language.scope import Scope, require_stateless
@@ -161,6 +162,8 @@ def _events(transitions: Sequence[_Transition], states: int) -> tuple[list[Event
                 "", "its state has rows with rates and rows with probabilities", "Use one sort."
             )
         law = own[0].law
+        if law is not None and len(laws) == 1 and is_never(law):
+            continue
         sort = exponential if _is_exponential(law) else general
         (rated if law is None else drawn if len(laws) > 1 else sort).extend(own)
 
@@ -207,7 +210,7 @@ def _draw_then_wait(
         laws = {
             at: t.law
             for at, t in enumerate(drawn)
-            if t.law and _is_exponential(t.law) == exponential
+            if t.law and _is_exponential(t.law) == exponential and not is_never(t.law)
         }
         if laws:
             applies = numbers_selector(dict.fromkeys(laws, 1.0), len(drawn))(rows.row(place))

@@ -1,6 +1,7 @@
 """Expressions that tell the simulator, state by state, about the law it is to draw from."""
 
 import math
+from itertools import pairwise
 
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, reduce_left, walk
 from sojourn.engine.language.law_syntax import LAW_OPS
@@ -30,6 +31,10 @@ def _conditions(family: str, numbers: list[Expr]) -> list[Expr]:
     if family == "empirical":
         return [number(numbers[0].value.numbers.min() >= 0)]
     conditions = [node("<", node("abs", x), _INFINITY) for x in numbers]
+    if family in ("beta", "triangular"):
+        shapes, ends = (numbers[:2], numbers[2:]) if family == "beta" else ([], numbers)
+        conditions += [node("<", ZERO, x) for x in shapes]
+        return conditions + [node("<=", *pair) for pair in pairwise([ZERO, *ends])]
     sign = "<=" if family in ("deterministic", "uniform", "mixture") else "<"
     conditions += [node(sign, ZERO, x) for x in numbers[family in ("normal", "lognormal") :]]
     if family == "uniform":

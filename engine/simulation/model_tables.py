@@ -78,15 +78,18 @@ class ModelTables:
         return node("or", node("not", event.weight), reduce_left("and", conditions))
 
     def _group(self, axis: StateAxis | None) -> Expr:
-        if axis is None or self.measure.variable is None:
-            return ZERO
-        stored, declared = (
-            variable(self.measure.variable),
-            self.model.variables[self.measure.variable],
-        )
-        if declared.values is None:
-            return node("-", stored, number(axis.counts.start))
-        return lookup(axis.columns(declared, np.arange(len(declared.values.labels))), stored)
+        group = ZERO
+        for part, at in zip(
+            () if axis is None else axis.parts, self.measure.variables, strict=False
+        ):
+            stored, declared = variable(at), self.model.variables[at]
+            if declared.values is None:
+                column = node("-", stored, number(part.counts.start))
+            else:
+                places = part.columns(declared, np.arange(len(declared.values.labels)))
+                column = lookup(places, stored)
+            group = node("+", node("*", group, number(len(part))), column)
+        return group
 
     def rules(self, layout: StateLayout, point: Mapping[str, float]) -> Rules:
         faults = Faults(1)

@@ -14,7 +14,7 @@ from sojourn.engine.simulation.streams import exponential, gamma, normal, positi
 
 _CODES = {name: code for code, name in enumerate((*FAMILIES, "choice"))}
 EXPONENTIAL, DETERMINISTIC, UNIFORM, ERLANG, GAMMA, WEIBULL, LOGNORMAL, NORMAL, PARETO = range(9)
-HYPOEXPONENTIAL, MIXTURE, SUM, EMPIRICAL, CHOICE = range(9, 14)
+HYPOEXPONENTIAL, MIXTURE, SUM, EMPIRICAL, BETA, TRIANGULAR, CHOICE = range(9, 16)
 
 
 class LawTable:
@@ -69,6 +69,22 @@ def draw_simple(stream: Ints, family: int, a: float, b: float) -> float:
 
 
 @kernel
+def _beta(stream: Ints, a: float, b: float) -> float:
+    """One gamma variable's share of two; by logarithms, since a small shape underflows."""
+    own = math.log(gamma(stream, a + 1)) - exponential(stream) / a
+    other = math.log(gamma(stream, b + 1)) - exponential(stream) / b
+    return 1 / (1 + math.exp(min(other - own, 700.0)))
+
+
+@kernel
+def _triangular(stream: Ints, low: float, mode: float, high: float) -> float:
+    place = uniform(stream) * (high - low)
+    if place < mode - low:
+        return low + math.sqrt(place * (mode - low))
+    return max(high - math.sqrt((high - low - place) * (high - mode)), mode)
+
+
+@kernel
 def draw(
     stream: Ints,
     code: Ints,
@@ -93,6 +109,15 @@ def draw(
                 total += exponential(stream) / numbers[base + code[at]]
         elif family == EMPIRICAL:
             total += observations[code[first] + int(uniform(stream) * code[first + 1])]
+        elif family == BETA:
+            share = _beta(stream, numbers[base + code[first]], numbers[base + code[first + 1]])
+            low, high = 0.0, 1.0
+            if count == 4:
+                low, high = numbers[base + code[first + 2]], numbers[base + code[first + 3]]
+            total += min(low + (high - low) * share, high)
+        elif family == TRIANGULAR:
+            low, mode = numbers[base + code[first]], numbers[base + code[first + 1]]
+            total += _triangular(stream, low, mode, numbers[base + code[first + 2]])
         elif family == SUM:
             for at in range(first, first + count):
                 stack[depth] = code[at]

@@ -68,8 +68,9 @@ def questions(
 ) -> Iterator[BuiltQuestion]:
     """For the builder's slice, which holds these `points` of the request."""
     measure, axis, groups_of = request.measure, request.state_axis, None
-    if axis is not None and measure.variable is not None:
-        groups_of = partial(axis.columns, request.instance.model.variables[measure.variable])
+    if axis is not None:
+        variables = request.instance.model.variables
+        groups_of = partial(axis.columns, [variables[at] for at in measure.variables])
     own, found = request.select(points), Faults(len(points))
     yield from builder.build(measure, own.times, own.arguments, groups_of, found)
     faults.absorb(found, points)

@@ -59,7 +59,7 @@ class QuestionBuilder:
         measure: Measure,
         times: Floats,
         arguments: Floats,
-        groups_of: Callable[[Ints], Ints] | None,
+        groups_of: Callable[[list[Ints]], Ints] | None,
         faults: Faults,
     ) -> Iterator[BuiltQuestion]:
         space, numbers, count = self._part.space, self._part.numbers, len(self._part.points)
@@ -77,8 +77,8 @@ class QuestionBuilder:
         if measure.random_work is not None:
             work = laws_at_points(measure.random_work, numbers, f"{measure.key}.work", faults)
         groups = None
-        if groups_of is not None and measure.variable is not None:
-            groups = groups_of(space.layout.values(space.states, measure.variable))
+        if groups_of is not None:
+            groups = groups_of([space.layout.values(space.states, at) for at in measure.variables])
 
         patterns = [
             _signs(t) for t in (reward, impulse, *conditions) if t is not None and t.shape[1] > 1
