@@ -74,7 +74,7 @@ class Problem:
         self._accuracy = read_accuracy(spec.get("accuracy", {}), "accuracy", Accuracy())
         self.limits = _read_limits(spec.get("limits", {}))
         self.parameters = tuple(self._form.defaults)
-        self._written_in = frozenset(swept if self._form.kind == "python" else ())
+        self._written_in = self._form.written_in(self._swept)
         self._state_axes: dict[str, StateAxis] = {}
         self._start()
 
@@ -113,12 +113,13 @@ class Problem:
 
     def _instance(self, chosen: Chosen) -> Instance:
         if chosen not in self._instances:
-            model = self._form.build(self._swept, dict(chosen))
+            still_open = frozenset(self._swept) - self._written_in
+            model = self._form.build(still_open, dict(chosen))
             measures = {
                 name: read_measure(spec, f"measures.{name}", model, self._accuracy)
                 for name, spec in self._spec["measures"].items()
             }
-            if len(self._instances) >= (1 if self._written_in else _KEPT_INSTANCES):
+            if len(self._instances) >= (1 if self._form.kind == "python" else _KEPT_INSTANCES):
                 del self._instances[next(iter(self._instances))]
             self._instances[chosen] = Instance(model, measures)
         return self._instances[chosen]

@@ -1,6 +1,7 @@
 """The events form of a model."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -65,24 +66,25 @@ def read_events(spec: Mapping[str, Any], scope: Scope) -> Model:
     declared = spec.get("state")
     if not declared:
         raise InputError("model", "there is no `state`", "Add one, as in up: {max: 3, initial: 3}.")
-    enumerations = [_declare(scope, at, *entry) for at, entry in enumerate(declared.items())]
+    enumerations = [declare_variable(scope, at, *each) for at, each in enumerate(declared.items())]
     define_formulas(spec, scope)
     variables = tuple(
-        _variable(scope, name, entry, values)
+        read_variable(scope, name, entry, values)
         for (name, entry), values in zip(declared.items(), enumerations, strict=True)
     )
     written = spec.get("events", {})
     numbered = {name: at for at, name in enumerate(written)}
-    reader = _EventReader(scope, variables, numbered)
+    positions = {name: at for at, name in enumerate(declared)}
+    reader = EventReader(scope, positions, dict(enumerate(variables)), numbered)
     events = tuple(reader.event(*entry) for entry in written.items())
     rewards = read_rewards(spec, scope, {name: [at] for name, at in numbered.items()})
     return Model(variables, events, rewards, scope)
 
 
-def define_formulas(spec: Mapping[str, Any], scope: Scope) -> None:
+def define_formulas(spec: Mapping[str, Any], scope: Scope, owner: str = "model") -> None:
     """Formulas, and the rewards without impulses, which expressions may name as well."""
     for name, source in spec.get("formulas", {}).items():
-        key = f"model.formulas.{name}"
+        key = f"{owner}.formulas.{name}"
         require_name(name, key, scope)
         scope.define(name, partial(scope.anything, source, key))
     for name, source in spec.get("rewards", {}).items():
@@ -111,8 +113,10 @@ def read_rewards(
     return rewards
 
 
-def _declare(scope: Scope, index: int, name: str, spec: Mapping[str, Any]) -> Enumeration | None:
-    key = f"model.state.{name}"
+def declare_variable(
+    scope: Scope, index: int, name: str, spec: Mapping[str, Any], owner: str = "model"
+) -> Enumeration | None:
+    key = f"{owner}.state.{name}"
     require_name(name, key, scope)
     if "values" not in spec:
         scope.define(name, variable(index))
@@ -127,10 +131,14 @@ def _declare(scope: Scope, index: int, name: str, spec: Mapping[str, Any]) -> En
     return values
 
 
-def _variable(
-    scope: Scope, name: str, spec: Mapping[str, Any], values: Enumeration | None
+def read_variable(
+    scope: Scope,
+    name: str,
+    spec: Mapping[str, Any],
+    values: Enumeration | None,
+    owner: str = "model",
 ) -> Variable:
-    key = f"model.state.{name}"
+    key = f"{owner}.state.{name}"
     if "initial" not in spec:
         raise InputError(key, "'initial' is missing", "Add the variable's value at time 0.")
     source = spec["initial"]
@@ -151,15 +159,19 @@ def _variable(
     return Variable(name, key, ZERO, ONE, scope.constant(source, f"{key}.initial"), boolean=True)
 
 
-class _EventReader:
-    def __init__(
-        self, scope: Scope, variables: tuple[Variable, ...], events: Mapping[str, int]
-    ) -> None:
-        self.scope, self.variables, self.events = scope, variables, events
-        self.positions = {v.name: at for at, v in enumerate(variables)}
+@dataclass(frozen=True)
+class EventReader:
+    scope: Scope
+    positions: Mapping[str, int]
+    """The variables that an event may set."""
+    variables: Mapping[int, Variable]
+    events: Mapping[str, int]
+    """Those that it may restart."""
+    owner: str = "model"
+    """The key of the model or the component that the events belong to."""
 
     def event(self, name: str, spec: Mapping[str, Any]) -> Event:
-        key, scope = f"model.events.{name}", self.scope
+        key, scope = f"{self.owner}.events.{name}", self.scope
         timings = [word for word in _TIMINGS if word in spec]
         if len(timings) != 1:
             raise InputError(

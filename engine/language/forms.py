@@ -1,10 +1,15 @@
 """A model's mapping, in whichever form, and the building of a `Model` from it."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
-from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.annotations import plain_defaults
+from sojourn.engine.language.components.cell_parameters import cell_names, written_in
+from sojourn.engine.language.components.form import define_cells, read_components
+from sojourn.engine.language.components.parts import Part, read_parts
+from sojourn.engine.language.components.shapes import COMPONENT_FIELDS
 from sojourn.engine.language.event_form import DERIVED_FIELDS, EVENT_FIELDS, read_events
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.generator_form import Generator, read_generator
@@ -25,6 +30,7 @@ MODEL_SHAPE = Record(
     {
         "description": Field(TEXT, "What the model is, in a line."),
         "parameters": PARAMETERS_FIELD,
+        **COMPONENT_FIELDS,
         **EVENT_FIELDS,
         **DERIVED_FIELDS,
         **TABLE_FIELDS,
@@ -37,6 +43,7 @@ _FORMS = {
     "python": (),
     "prism": tuple(DERIVED_FIELDS),
     "transitions": ("states", *DERIVED_FIELDS),
+    "components": ("crews", *EVENT_FIELDS, *DERIVED_FIELDS),
     "state": ("events", *DERIVED_FIELDS),
 }
 
@@ -48,7 +55,10 @@ class Form:
         self.spec, self.files = spec, files
         self.kind = _kind(spec)
         self.defaults: dict[str, object] = plain_defaults(spec.get("parameters"))
-        if self.kind == "python":
+        self._parts: list[Part] = []
+        if self.kind == "components":
+            self._parts = read_parts(spec["components"], "model.components", files)
+        elif self.kind == "python":
             self._function = load_function(spec["python"], files.base)
             self.defaults = signature_defaults(self._function) | self.defaults
         elif self.kind == "prism":
@@ -59,6 +69,16 @@ class Form:
                 dict.fromkeys(self._prism.parameter_names(spec, measures)) | self.defaults
             )
 
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.defaults, *cell_names(self._parts)]))
+
+    def written_in(self, swept: Collection[str]) -> frozenset[str]:
+        """The swept parameters that cannot stay open: each value gives a model of its own."""
+        if self.kind == "python":
+            return frozenset(swept)
+        return written_in(self._parts, self.spec, self.defaults, swept)
+
     def build(self, swept: Collection[str], chosen: Mapping[str, object]) -> Model:
         """Swept parameters stay open, but for those in `chosen`."""
         binding, scope = Binding(self.defaults, swept, chosen), Scope(self.files)
@@ -66,7 +86,9 @@ class Form:
             return self._prism.build(self.spec, binding, scope)
         if self.kind == "python":
             return self._call(binding)
-        define_parameters(scope, binding)
+        self._define_parameters(scope, binding)
+        if self.kind == "components":
+            return read_components(self.spec, self._parts, scope, binding)
         if self.kind == "generator":
             return read_generator(self.spec["generator"], scope)
         model = (read_events if self.kind == "state" else read_tables)(self.spec, scope)
@@ -83,8 +105,21 @@ class Form:
         if self.kind == "prism":
             self._prism.define_constants(binding, scope)
         else:
-            define_parameters(scope, binding)
+            self._define_parameters(scope, binding)
+            define_cells(self._parts, scope, binding)
         return scope
+
+    def _define_parameters(self, scope: Scope, binding: Binding) -> None:
+        """All but the cells of components, which may be given among them."""
+        if dotted := [name for name in self.defaults if "." in name and self._parts]:
+            cells = dict.fromkeys(cell_names(self._parts))
+            for name in dotted:
+                if name not in cells:
+                    problem = "no component has this cell"
+                    raise InputError(f"model.parameters.{name}", problem, suggest(name, cells))
+            plain = {name: value for name, value in self.defaults.items() if name not in cells}
+            binding = replace(binding, defaults=plain)
+        define_parameters(scope, binding)
 
     def check_value(self, swept: Collection[str], name: str, value: object, typical: Model) -> None:
         if self.kind != "python":
@@ -109,7 +144,7 @@ class Form:
 
 def parameter_names(spec: Mapping[str, Any], files: Files) -> tuple[str, ...]:
     """Every parameter of the experiment with this `model` and these `measures`."""
-    return tuple(Form(spec.get("model", {}), files, spec.get("measures")).defaults)
+    return Form(spec.get("model", {}), files, spec.get("measures")).parameter_names
 
 
 def _kind(spec: Mapping[str, Any]) -> str:
@@ -121,7 +156,7 @@ def _kind(spec: Mapping[str, Any]) -> str:
         raise InputError(
             "model",
             "it describes no system",
-            "Give `state` and `events`, or `transitions`, or `prism`, or `python`.",
+            "Give `components`, `state` and `events`, `transitions`, `prism` or `python`.",
         )
     for key in spec:
         if key not in (kind, "description", "parameters", *_FORMS[kind]):

@@ -66,7 +66,11 @@ def laws_at_points(
 
 def constant_law(text: str, key: str, files: Files) -> Distribution:
     """The distribution written in `text`, with no names in it."""
-    law = Scope(files).law(text, key)
+    return fixed_law(Scope(files).law(text, key), key)
+
+
+def fixed_law(law: Expr, key: str) -> Distribution:
+    """The distribution of a law that reads neither the state nor a swept parameter."""
     arguments = law_arguments(law)
     values = dict(zip(arguments, evaluate(arguments, {})[:, 0].tolist(), strict=True))
     return build_law(law, values.__getitem__, key)

@@ -28,7 +28,7 @@ _TOKEN = re.compile(
     r"""\s*(?:
       (?P<number>\.(?:inf|Inf|INF)\b
         | (?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.]))
-    | (?P<name>[^\W\d]\w*)
+    | (?P<name>[^\W\d]\w*(?:\.(?!inf\b)[^\W\d]\w*)*)
     | (?P<text>"[^"]*"|'[^']*')
     | (?P<sign>\*\*|//|[<>=!]=|&&|\|\||\S)
     )""",
@@ -80,7 +80,8 @@ def parse(source: object, key: str) -> Expr:
 
 
 def is_name(text: str) -> bool:
-    match = _TOKEN.fullmatch(text)
+    """One that a model may declare. A dot joins those of a component and its members."""
+    match = None if "." in text else _TOKEN.fullmatch(text)
     return bool(match and match["name"] == text) and text not in KEYWORDS and text not in TRUTHS
 
 

@@ -47,12 +47,15 @@ class Scope:
         self._meanings: dict[str, Expr] = {}
         self._pending: dict[str, Callable[[], Expr]] = {}
         self.unfinished: list[str] = []
+        self.outer: Scope | None = None
+        """For a custom component, where the names that are not its own are found."""
 
     def __contains__(self, name: str) -> bool:
-        return name in self._meanings or name in self._pending
+        return name in self._meanings or name in self._pending or name in (self.outer or ())
 
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self._meanings, *self._pending]))
+        outer = self.outer.names() if self.outer else []
+        return list(dict.fromkeys([*self._meanings, *self._pending, *outer]))
 
     def define(self, name: str, meaning: Expr | Callable[[], Expr]) -> None:
         if isinstance(meaning, Expr):
@@ -62,6 +65,8 @@ class Scope:
 
     def meaning(self, name: str, key: str) -> Expr:
         if name not in self._meanings:
+            if self.outer and name not in self._pending:
+                return self.outer.meaning(name, key)
             if name in self.unfinished:
                 cycle = " -> ".join([*self.unfinished[self.unfinished.index(name) :], name])
                 raise InputError(key, f"'{name}' is defined by itself ({cycle})", "Break the loop.")

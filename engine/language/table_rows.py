@@ -28,7 +28,7 @@ TABLE_FIELDS = {
         "A CSV file or a list of rows: name, initial, delay, and a column for each reward.",
     ),
 }
-_NOTE_COLUMNS = ("comment", "comments", "note", "notes", "description")
+NOTE_COLUMNS = ("comment", "comments", "note", "notes", "description")
 
 
 @dataclass(frozen=True)
@@ -49,27 +49,34 @@ class Row:
 
 def read_transitions(source: str | Sequence[Mapping[str, Any]], files: Files) -> list[Row]:
     known = tuple(_TRANSITION.fields)
-    rows = _read(source, "model.transitions", files, known, ("from", "to"))
-    for column in rows[0].cells if rows else ():
-        if column not in known and column.lower() not in _NOTE_COLUMNS:
-            remedy = f"Remove it, or call it `comment`. {suggest(column, known)}"
-            raise InputError("header", f"unknown column '{column}'", remedy, rows[0].file)
+    rows = read_rows(source, "model.transitions", files, known, ("from", "to"))
+    refuse_unknown_columns(rows, known)
     return rows
 
 
+def refuse_unknown_columns(rows: Sequence[Row], known: Sequence[str]) -> None:
+    for column in rows[0].cells if rows else ():
+        if column not in known and column.lower() not in NOTE_COLUMNS:
+            remedy = f"Remove it, or call it `comment`. {suggest(column, known)}"
+            raise InputError("header", f"unknown column '{column}'", remedy, rows[0].file)
+
+
 def read_states(source: str | Sequence[Mapping[str, Any]], files: Files) -> list[Row]:
-    return _read(source, "model.states", files, ("name", "initial", "delay"), ("name",))
+    return read_rows(source, "model.states", files, ("name", "initial", "delay"), ("name",))
 
 
-def _read(
+def read_rows(
     source: str | Sequence[Mapping[str, Any]],
     key: str,
     files: Files,
     known: tuple[str, ...],
     names: tuple[str, ...],
+    named: str = "state",
+    verbatim: tuple[str, ...] = (),
 ) -> list[Row]:
+    """The columns in `names` must each name something; they and `verbatim` hold no numbers."""
     if isinstance(source, str):
-        table = read_table(files.read(source, key), source, known, names, verbatim=names)
+        table = read_table(files.read(source, key), source, known, names, (*names, *verbatim))
         rows = [
             Row(
                 {c: cell or None for c, cell in zip(table.columns, row, strict=True)},
@@ -86,5 +93,5 @@ def _read(
     for row in rows:
         for column in names:
             if row.cells.get(column) is None:
-                raise row.fault(column, f"'{column}' is empty", "Name a state there.")
+                raise row.fault(column, f"'{column}' is empty", f"Name a {named} there.")
     return rows

@@ -10,7 +10,10 @@ from sojourn.sweeps.experiment.tree import Tree, merged, section
 
 _GENERATED_VALUES = re.compile(r"\s*(?:range|linspace|geomspace)\s*\(")
 # The user names what is under these keys, so validation cannot tell a typo from a new entry.
-_USER_NAMED = ("measures", "model.events", "model.state", "model.formulas", "model.rewards")
+_USER_NAMED = (
+    "measures",
+    *(f"model.{key}" for key in ("components", "crews", "events", "state", "formulas", "rewards")),
+)
 
 
 def apply_override(tree: Tree, override: Override) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from sojourn.engine.language.shape import child_key
 
 _INPUT_KEYS = (
+    "model.components",
     "model.transitions",
     "model.states",
     "model.prism",
@@ -24,6 +25,7 @@ _OPENED_KEYS = (
 )
 OPENED_SECTIONS = ("output", "cluster")
 """Their files are opened from the working folder, not read through `Files`."""
+_INNER_TABLE = re.compile(r"model(\.components\.\w+)+\.components")
 _EMPIRICAL = re.compile(r"""(\bempirical\(\s*(["']))((?:(?!\2).)+)(\2\s*\))""")
 
 
@@ -45,7 +47,7 @@ def rebased(value: Any, key: str, folder: str) -> Any:
         return [rebased(item, f"{key}[]", folder) for item in value]
     if not isinstance(value, str) or key == "description":
         return value
-    if key in _INPUT_KEYS or key in _OPENED_KEYS:
+    if key in _INPUT_KEYS or key in _OPENED_KEYS or _INNER_TABLE.fullmatch(key):
         return within(folder, value)
     return _EMPIRICAL.sub(lambda call: call[1] + within(folder, call[3]) + call[4], value)
 

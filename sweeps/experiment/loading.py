@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.language.components.shapes import CELL_FIELDS
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
 from sojourn.sweeps.experiment.cluster_choice import choose_cluster
@@ -21,6 +22,7 @@ from sojourn.sweeps.experiment.shapes import DEFAULT_POINT_LIMIT, EXPERIMENT_SHA
 from sojourn.sweeps.experiment.sweep_section import read_sweep, whole_number
 from sojourn.sweeps.experiment.tree import Tree, plain_copy, section
 
+_HOLDS_PARAMETERS = re.compile(r"(model\.parameters|sweep\.(?:grid|sample\.over|zip\.[^.]+))\.")
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -94,6 +96,8 @@ class _Loader:
         choices = {o.key: o.value for o in overrides if _chooses_group(o)}
         tree = self._composed(choices)
         of_parameters = []
+        if "components" in section(tree, "model"):
+            overrides = [_naming_cells(override) for override in overrides]
         for override in overrides:
             if _parameter_of(override):
                 of_parameters.append(override)
@@ -167,6 +171,19 @@ class _Loader:
 
 def _chooses_group(override: Override) -> bool:
     return override.key in GROUPS and isinstance(override.value, str) and override.prefix != "~"
+
+
+def _naming_cells(override: Override) -> Override:
+    """The dots in the name of a component's cell, as in pump.mttf, are no steps of the path."""
+    head, is_cell = override.path[0], override.path[-1] in CELL_FIELDS
+    if head not in EXPERIMENT_SHAPE.fields or (
+        is_cell and head not in ("model", "sweep", "measures")
+    ):
+        return replace(override, path=(override.key,))
+    above = _HOLDS_PARAMETERS.match(override.key)
+    if above is None or not is_cell:
+        return override
+    return replace(override, path=(*above[1].split("."), override.key[above.end() :]))
 
 
 def _parameter_of(override: Override) -> str:

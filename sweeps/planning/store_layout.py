@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from importlib import import_module
 from typing import Any
@@ -90,12 +90,22 @@ def _shared_definition(plan: Plan) -> dict[str, Any]:
     }
     if function := model_function(experiment):
         files[f"the code of {model['python']}"] = code_digest(function)
-    return {
+    order = ", ".join(_component_order(model))
+    return ({"order of components": order} if order else {}) | {
         "model": model,
         "order of events": ", ".join(model.get("events", ())),  # it breaks ties between clocks
         "files": files,
         "seed": experiment.seed,
     }
+
+
+def _component_order(holder: Mapping[str, Any]) -> Iterator[str]:
+    """It is a crew's priority, and that of the events inside breaks ties."""
+    components = holder.get("components")
+    for name, component in components.items() if isinstance(components, Mapping) else ():
+        yield name
+        yield from component.get("events", ())
+        yield from _component_order(component)
 
 
 def _provenance(plan: Plan) -> Provenance:

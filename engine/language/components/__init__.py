@@ -1,0 +1,1 @@
+"""The components form of a model: parts, their copies and their crews, as variables and events."""
