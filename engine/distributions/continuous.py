@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Complexes, Floats
 from sojourn.engine.distributions.base import MAX_PHASES, Distribution, PhaseType
 from sojourn.engine.distributions.phases import in_series
+from sojourn.engine.numerics.incomplete_gamma import LARGE_SHAPE, gamma_tails, log_deficit
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # Overflow and log(0) give the right limits in these formulas.
@@ -75,13 +77,25 @@ class Gamma(Distribution):
     def cdf(self, x: Floats) -> Floats:
         from scipy.special import gammainc
 
+        if self.shape >= LARGE_SHAPE:
+            return gamma_tails(self.shape, self._excess(x))[0]
         return gammainc(self.shape, self.rate * np.maximum(x, 0.0))
 
     @_quiet
     def tail(self, x: Floats) -> Floats:
         from scipy.special import gammaincc
 
+        if self.shape >= LARGE_SHAPE:
+            return gamma_tails(self.shape, self._excess(x))[1]
         return gammaincc(self.shape, self.rate * np.maximum(x, 0.0))
+
+    def _excess(self, x: Floats) -> Floats:
+        """x / mean - 1. A narrow law would magnify the rounding of its mean."""
+        mean = self.shape / self.rate
+        if not 0 < mean < math.inf:
+            return self.rate * np.asarray(x, float) / self.shape - 1
+        rest = float(Fraction(self.shape) / Fraction(self.rate) - Fraction(mean))
+        return (np.asarray(x, float) - mean - rest) / mean
 
     @_quiet
     def density(self, x: Floats) -> Floats:
@@ -92,12 +106,15 @@ class Gamma(Distribution):
         square = shape**-2
         stirling = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / shape
         ratio = y / shape
-        exponent = shape * (np.log(ratio) - (ratio - 1)) - stirling
+        deficit = ratio - 1 - np.log(ratio) if shape < LARGE_SHAPE else log_deficit(self._excess(x))
+        exponent = -shape * deficit - stirling
         return _inside(x, self.rate * np.exp(exponent) * math.sqrt(shape) / (_ROOT_TWO_PI * y))
 
     def quantile(self, probability: Floats) -> Floats:
         from scipy.special import gammaincinv
 
+        if self.shape >= LARGE_SHAPE:
+            return super().quantile(probability)
         return gammaincinv(self.shape, probability) / self.rate
 
     def transforms(self, s: Complexes) -> tuple[Complexes, Complexes]:
