@@ -4,13 +4,17 @@ The average is an integral over the quantiles of W, cut wherever the integrand m
 taken by the tanh-sinh rule, which does not mind singular ends. The step is halved until two steps
 agree. A moment of order k grows as c w^k, so that part is taken out and added back as c E[W^k]:
 heavy tails then cost nothing. Whether a moment is infinite is read from the graph.
+
+Impulses can make more jumps than there can be cuts. Two steps may then agree by chance, so the
+error also takes in the roughness of the integrand from node to node, which cannot cancel.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Floats, Ints
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.markov.completion.work import (
@@ -34,7 +38,9 @@ _REACH = 3.25
 _UNSEEN = float(np.exp(-np.pi * np.sinh(_REACH)))
 _SAFETY = 4.0
 _FAR_TAIL = 1e-14
-_MOST_CUTS = 200
+# A step of a staircase takes one amount of work, and any other panel takes many.
+_MOST_CUTS, _MOST_STEPS = 200, 2000
+_DIFFERENCES = 12
 _USUAL_NODES = 150
 _UPPER_TAIL = 1e-3
 _TOO_FAR = "the moment rests on amounts of work that are too rare to average over"
@@ -86,6 +92,10 @@ class _Average:
         if question.statistic is Statistic.VARIANCE:
             self.arguments = np.array([2.0, 1.0])
         self.far = np.inf if self.levels else self.law.quantile(np.array([1 - _FAR_TAIL]))[0]
+        self.unit = 0.0
+        if question.impulse is not None:
+            self.unit = float(lattice(np.unique(question.impulse[question.impulse > 0]))[0])
+        self.staircase = self.unit > 0 and not Roles.of(process, question).working.any()
 
     def converge(self) -> tuple[Floats, Floats]:
         values, errors = np.full(self.question.shape[1], np.inf), np.zeros(self.question.shape[1])
@@ -117,21 +127,32 @@ class _Average:
         return values, errors
 
     def _statistic(self, step: float) -> tuple[Floats, Floats]:
-        rules = [_rule(self.law, self._cuts(argument), step) for argument in self.arguments]
-        works = [np.minimum(nodes, self.far) for nodes, _ in rules]
+        rules = [_rule(self.law, *self._cuts(argument), step) for argument in self.arguments]
+        works = [np.minimum(rule.nodes, self.far) for rule in rules]
         if not self.levels:
             works = [np.append(nodes, self.far * np.array([0.25, 0.5, 1.0])) for nodes in works]
-        questions = [self._fixed(*pair) for pair in zip(works, self.arguments, strict=True)]
+        distinct = [np.unique(self._on_its_step(work), return_inverse=True) for work in works]
+        questions = [
+            self._fixed(work, argument)
+            for (work, _), argument in zip(distinct, self.arguments, strict=True)
+        ]
         found = self.method.inner.solve(self.process, questions)
         integrals = []
-        for asked, answer, (_, weights) in zip(questions, found, rules, strict=True):
+        for k, (asked, answer) in enumerate(zip(questions, found, strict=True)):
             self.failure = self.failure or answer.failure
             integrand = np.array([answer.values.ravel(), answer.errors.ravel()])
-            integrals.append(self._integral(asked, integrand, weights))
+            integrals.append(self._integral(asked, integrand, works[k], distinct[k][1], rules[k]))
         values, errors = np.array(integrals).T
         if self.question.statistic is Statistic.VARIANCE:
             return variance_of(values[1:], errors[1:], values[:1], errors[:1])
         return np.minimum(values, 1.0) if self.levels else values, errors
+
+    def _on_its_step(self, work: Floats) -> Floats:
+        """With impulses alone, all work between two multiples of their unit takes equally long."""
+        if not self.staircase:
+            return work
+        steps = np.ceil(work / self.unit * (1 - 2 * TIE))
+        return np.where((steps > 0) & (steps < 1e12), (steps - 0.5) * self.unit, work)
 
     def _fixed(self, work: Floats, argument: float) -> Question:
         accuracy = self.question.accuracy
@@ -145,8 +166,10 @@ class _Average:
             work=None,
         )
 
-    def _integral(self, asked: Question, integrand: Floats, weights: Floats) -> tuple[float, float]:
-        work = asked.times[:, 0]
+    def _integral(
+        self, asked: Question, integrand: Floats, work: Floats, rows: Ints, rule: "_Rule"
+    ) -> tuple[float, float]:
+        """Each amount of `work` has its answer in one of the `rows` of what was asked."""
         if self.conditioned:
             done = chance(self.method.totals, self.process, asked, True, Accuracy(1e-11, 1e-30))
             share, share_error = done.values.ravel(), done.errors.ravel()
@@ -158,24 +181,24 @@ class _Average:
             value, error = integrand
             integrand = np.array([value * share, error * most + value * share_error])
         if self.levels:
-            total = self._probability(weights, integrand)
+            total = self._probability(rule, integrand[:, rows])
         else:
-            total = self._moment(weights, integrand, work, int(asked.arguments[0, 0, 0]))
+            total = self._moment(rule, integrand[:, rows], work, int(asked.arguments[0, 0, 0]))
         if not self.conditioned:
             return total
-        finished = self._probability(weights, np.array([share, share_error]))
+        finished = self._probability(rule, np.array([share, share_error])[:, rows])
         value, error = quotient(*np.array([*total, *finished]))
         return float(value), float(error)
 
-    def _probability(self, weights: Floats, integrand: Floats) -> tuple[float, float]:
-        value, error = _weighted(weights, integrand)
+    def _probability(self, rule: "_Rule", integrand: Floats) -> tuple[float, float]:
+        value, error = rule.integral(integrand)
         return value, error + 2 * _UNSEEN * self.law.continuous_mass()
 
     def _moment(
-        self, weights: Floats, integrand: Floats, work: Floats, order: int
+        self, rule: "_Rule", integrand: Floats, work: Floats, order: int
     ) -> tuple[float, float]:
         if self.far == 0:
-            return _weighted(weights, integrand)
+            return rule.integral(integrand)
         powers, whole = work**order, self.law.moment(order)
         (earliest, earlier, slope), errors = integrand[:, -3:] / powers[-3:]
         if np.isinf(whole):
@@ -183,39 +206,59 @@ class _Average:
             if slope > earlier / 2:
                 self.failure = _TOO_FAR
                 return np.nan, np.nan
-            value, error = _weighted(weights, integrand)
+            value, error = rule.integral(integrand)
             return value, error + _SAFETY * _FAR_TAIL * integrand[0, -2]
-        value, error = _weighted(weights, np.array([integrand[0] - slope * powers, integrand[1]]))
-        beyond = abs(whole - weights[0] @ powers[:-3]) + _FAR_TAIL * powers[-1]
+        value, error = rule.integral(np.array([integrand[0] - slope * powers, integrand[1]]))
+        beyond = abs(whole - rule.weights[0] @ powers[:-3]) + _FAR_TAIL * powers[-1]
         # A slope whose changes still grow says little about its limit.
         settling = abs(slope - earlier) <= abs(earlier - earliest) + 2 * errors.sum()
         drift = _SAFETY * (abs(slope - earlier) if settling else max(slope, earlier)) + errors[-1]
         return value + slope * whole, error + drift * beyond + 1e-13 * slope * whole
 
-    def _cuts(self, argument: float) -> Floats:
-        """Amounts of work at which the integrand is not smooth."""
-        question, cuts = self.question, np.zeros(1)
+    def _cuts(self, argument: float) -> tuple[Floats, bool]:
+        """Amounts of work at which the integrand is not smooth, and whether those are all."""
+        cuts = np.zeros(1)
         if self.levels and np.isfinite(argument):
-            cuts = np.unique(question.reward[~self.process.graph.vanishing]) * argument
-        if question.impulse is not None:
-            unit = float(lattice(np.unique(question.impulse[question.impulse > 0]))[0])
-            count = min(self.law.quantile(np.array([1 - _FAR_TAIL]))[0] / unit, _MOST_CUTS)
-            cuts = np.unique(np.add.outer(np.append(cuts, 0.0), unit * np.arange(int(count) + 2)))
-        return cuts if len(cuts) <= _MOST_CUTS else np.append(cuts[:_MOST_CUTS], cuts[-1])
+            cuts = np.unique(self.question.reward[~self.process.graph.vanishing]) * argument
+        if self.unit:
+            rare = np.array([_UNSEEN / 4])
+            low, high = self.law.quantile(rare)[0], min(self.law.upper_quantile(rare)[0], self.far)
+            starts = np.union1d(cuts, [0.0])
+            first = np.floor(np.maximum(low - starts, 0.0) / self.unit)
+            counts = np.maximum(np.ceil((high - starts) / self.unit) + 1 - first, 0.0)
+            if not counts.sum() <= (_MOST_STEPS if self.staircase else _MOST_CUTS):
+                return cuts[:_MOST_CUTS], False
+            multiples = (k + np.arange(count) for k, count in zip(first, counts, strict=True))
+            cuts = np.concatenate(
+                [s + self.unit * k for s, k in zip(starts, multiples, strict=True)]
+            )
+        elif len(cuts) > _MOST_CUTS:
+            return cuts[[0, -1]], False
+        return cuts, True
 
 
-def _weighted(weights: Floats, integrand: Floats) -> tuple[float, float]:
-    """By the fine rule, with the change from the two coarser ones in its error."""
-    values, errors = integrand[:, : weights.shape[1]]
-    fine, coarse, coarsest = weights @ values
-    # Two steps can agree by chance; a change can at best be the square of the one before.
-    size = weights[0] @ np.abs(values)
-    change = max(abs(fine - coarse), abs(coarse - coarsest) ** 2 / (size or 1.0))
-    return fine, _SAFETY * change + weights[0] @ errors + 1e-14 * size
+@dataclass(frozen=True, eq=False)
+class _Rule:
+    nodes: Floats
+    weights: Floats
+    """[3, node] at this step, at twice it and at four times it."""
+    rough: int
+    """The number of leading nodes between which the integrand may jump or kink."""
+
+    def integral(self, integrand: Floats) -> tuple[float, float]:
+        """By the fine rule, with the change from the two coarser ones in its error."""
+        weights, (values, errors) = self.weights, integrand[:, : len(self.nodes)]
+        fine, coarse, coarsest = weights @ values
+        # Two steps can agree by chance; a change can at best be the square of the one before.
+        size = weights[0] @ np.abs(values)
+        change = max(abs(fine - coarse), abs(coarse - coarsest) ** 2 / (size or 1.0))
+        # High differences remove what is smooth, and magnify what is not by a known factor.
+        differences = np.diff((weights[0] * values)[: self.rough], _DIFFERENCES)
+        change += np.abs(differences).sum() / math.sqrt(math.comb(2 * _DIFFERENCES, _DIFFERENCES))
+        return fine, _SAFETY * change + weights[0] @ errors + 1e-14 * size
 
 
-def _rule(law: Distribution, cuts: Floats, step: float) -> tuple[Floats, Floats]:
-    """Nodes, and their weights [3, node] at this step, at twice it and at four times it."""
+def _rule(law: Distribution, cuts: Floats, smooth: bool, step: float) -> _Rule:
     atoms, masses = np.array(law.atoms()).reshape(-1, 2).T
     edges = np.unique(np.concatenate([[0.0], cuts[cuts > 0], law.breakpoints(), [np.inf]]))
     below = np.append(law.cdf(edges[:-1]), 1.0)
@@ -241,4 +284,5 @@ def _rule(law: Distribution, cuts: Floats, step: float) -> tuple[Floats, Floats]
     low, high = edges[panels, None] * (1 + 1e-14), edges[panels + 1, None] * (1 - 1e-14)
     nodes = np.clip(nodes, np.maximum(low, 1e-200), high)
     spread = (weights[:, None] * widths[panels, None]).reshape(3, -1)
-    return np.append(nodes, atoms), np.hstack([spread, np.tile(masses, (3, 1))])
+    weights = np.hstack([spread, np.tile(masses, (3, 1))])
+    return _Rule(np.append(nodes, atoms), weights, 0 if smooth else nodes.size)
