@@ -102,14 +102,13 @@ class Counter:
     def build(self) -> Counted:
         graph, sums = self.process.graph, self._sums()
         layers, states = len(sums), graph.states
-        index = {total: layer for layer, total in enumerate(sums)}
-
-        def layer_of(total: int) -> int:
-            return index.get(total, layers if abs(total) > self.cap else layers + 1)
-
-        following = np.array(
-            [[layer_of(total + step) for step in self.multiples] for total in sums]
-        )
+        # Python's own integers where a sum might overflow.
+        largest = max(-sums[0], sums[-1]) + max(map(abs, self.multiples))
+        totals = np.array(sums, np.int64 if largest < 2**62 else object)
+        after = totals[:, None] + np.array(self.multiples, totals.dtype)
+        place = np.minimum(np.searchsorted(totals, after), layers - 1)
+        unlisted = np.where(np.abs(after) > min(self.cap, largest), layers, layers + 1)
+        following = np.where(totals[place] == after, place, unlisted)
         onward = following[:, self.value_of_kind[graph.kind]]
         ends = layers * states
         target = np.where(onward < layers, onward * states + graph.target, ends + onward - layers)
@@ -120,7 +119,7 @@ class Counter:
             np.tile(graph.kind, layers),
             graph.kind_event,
             graph.events,
-            (index[0] * states + graph.initial_states).astype(np.int32),
+            (sums.index(0) * states + graph.initial_states).astype(np.int32),
             process_class=graph.process_class,
         )
         kept = reached(whole)
@@ -139,11 +138,12 @@ class Counter:
         sum_error = (
             0.0 if exact or self.capped else 2 * ROUNDOFF * np.abs(self.values) @ self.counts
         )
+        numerator, denominator = self.unit.as_integer_ratio()
         return Counted(
             replace(self.process, graph=pruned),
             origin[kept],
             layer[kept],
-            np.array([total * self.unit.numerator / self.unit.denominator for total in sums]),
+            np.array([total * numerator / denominator for total in sums]),
             float(sum_error),
             bool(self.values[-1] > 0),
         )

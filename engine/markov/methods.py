@@ -45,7 +45,7 @@ _EARNED: tuple[Method, ...] = (
     SericolaWithImpulses(),
     Lumped(MergedRewards(), _SERICOLA),
     SilvaGail(),
-    _LAPLACE,
+    Lumped(_LAPLACE, _LAPLACE),
 )
 _TOTALS: tuple[Method, ...] = (TimeChange(_UNIFORMIZATION), TimeChange(_SQUARING), _LAPLACE)
 # Completion times, for fixed work and then for random work.

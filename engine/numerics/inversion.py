@@ -26,12 +26,12 @@ Transform = Callable[[Complexes, Ints], tuple[Complexes, Floats | float]]
 """(s[row, node], cell[row]) -> the transform of that cell's function, and its absolute error."""
 
 FIRST_TERMS = 120
-_SPREAD = 3
+SPREAD = 3
 """l above: a larger one takes more terms and magnifies the transform's errors less."""
-_GROWTH = 1.5
+GROWTH = 1.5
 _WINDOW_SHARPNESS = 34.0
-# At a jump J the error is J / 2 and the change J log(_GROWTH) / pi, about a quarter of it.
-_SAFETY = 8.0
+# At a jump J the error is J / 2 and the change J log(GROWTH) / pi, about a quarter of it.
+SAFETY = 8.0
 _MOST_VALUES = 1 << 21
 
 
@@ -53,9 +53,8 @@ def invert(
     exceeds `most_terms` the error is infinite. No cell's result depends on another's.
     """
     values, errors = np.full(len(times), np.nan), np.full(len(times), np.inf)
-    alias = min(1e-10, max(1e-14, accuracy.atol / 64))
-    damping = degree * math.log(2 * _SPREAD + 1) - math.log(alias)
-    aliasing = np.broadcast_to(2 * alias * np.asarray(size), times.shape)
+    damping, alias = aliases(accuracy, degree)
+    aliasing = np.broadcast_to(alias * np.asarray(size), times.shape)
     least = np.broadcast_to(least_terms, times.shape)
     least = np.where(least > most_terms, np.inf, least)
 
@@ -65,17 +64,18 @@ def invert(
                 refine(cells[half], terms[half], noise[half], count)
             return
         checkpoint()
-        more, more_noise = _terms(transform, times[cells], cells, damping, terms.shape[1], count)
+        index = np.arange(terms.shape[1], count)
+        more, more_noise = series_terms(transform, times[cells], cells, damping, index)
         terms, noise = np.hstack([terms, more]), noise + more_noise
-        value, change = _windowed_sum(terms)
+        value, change = windowed_sum(terms)
         floor = noise + aliasing[cells]
-        error = _SAFETY * change + floor
+        error = SAFETY * change + floor
         values[cells] = value
         errors[cells] = np.where(np.isinf(least[cells]) | np.isnan(error), np.inf, error)
-        unsettled = (error > accuracy.allowed(value)) & (_SAFETY * change > floor)
+        unsettled = (error > accuracy.allowed(value)) & (SAFETY * change > floor)
         going = np.isfinite(errors[cells]) & (unsettled | (count < least[cells]))
         if going.any() and count < most_terms:
-            refine(cells[going], terms[going], noise[going], round(count * _GROWTH))
+            refine(cells[going], terms[going], noise[going], round(count * GROWTH))
 
     if len(times):
         nothing = np.empty((len(times), 0), np.complex128)
@@ -84,32 +84,40 @@ def invert(
 
 
 def terms_to_resolve(times: Floats, period: Floats | float) -> Floats:
-    """The length of series whose windows tell a ripple of this period from none."""
-    return 2 * _GROWTH * 2 * _SPREAD * times / period
+    """The length of series whose windows tell a ripple of this period from none.
+
+    They must compare a whole period of frequencies, or they could fall between two harmonics.
+    """
+    return 5 * 2 * SPREAD * times / period
 
 
-def _terms(
-    transform: Transform, times: Floats, cells: Ints, damping: float, start: int, stop: int
+def aliases(accuracy: Accuracy, degree: int) -> tuple[float, float]:
+    """A above, and the most that the aliases then add to a function of size 1."""
+    alias = min(1e-10, max(1e-14, accuracy.atol / 64))
+    return degree * math.log(2 * SPREAD + 1) - math.log(alias), 2 * alias
+
+
+def series_terms(
+    transform: Transform, times: Floats, cells: Ints, damping: float, index: Ints
 ) -> tuple[Complexes, Floats]:
-    """Terms start to stop of each cell's series, and the most that their errors add up to."""
-    index = np.arange(start, stop)
-    nodes = np.asarray(damping / 2 + 1j * np.pi * index, np.complex128) / _SPREAD
-    factors = np.exp((damping / 2 + 1j * np.pi * (index % (2 * _SPREAD))) / _SPREAD) / _SPREAD
+    """These terms of each cell's series, and the most that their errors add up to."""
+    nodes = np.asarray(damping / 2 + 1j * np.pi * index, np.complex128) / SPREAD
+    factors = np.exp((damping / 2 + 1j * np.pi * (index % (2 * SPREAD))) / SPREAD) / SPREAD
     factors[index == 0] /= 2
     values, errors = transform(nodes / times[:, None], cells)
     noise = (errors + 8 * ROUNDOFF * np.abs(values)) * np.abs(factors)
     return values * factors / times[:, None], noise.sum(axis=1) / times
 
 
-def _windowed_sum(terms: Complexes) -> tuple[Floats, Floats]:
+def windowed_sum(terms: Complexes) -> tuple[Floats, Floats]:
     count = terms.shape[1]
-    lengths = (count, round(count / math.sqrt(_GROWTH)), round(count / _GROWTH))
-    full, shorter, shortest = ((terms[:, :n] * _window(n)).sum(axis=1) for n in lengths)
+    lengths = (count, round(count / math.sqrt(GROWTH)), round(count / GROWTH))
+    full, shorter, shortest = ((terms[:, :n] * window(n)).sum(axis=1) for n in lengths)
     return full.real, np.maximum(np.abs(full - shorter), np.abs(full - shortest))
 
 
 @functools.lru_cache(maxsize=64)
-def _window(count: int) -> Floats:
+def window(count: int) -> Floats:
     """1 on the first eighth, then falling to 0 as the integral of a Kaiser window."""
     flat = count // 8
     falling = np.cumsum(np.kaiser(count - flat, _WINDOW_SHARPNESS))[::-1]

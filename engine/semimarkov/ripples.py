@@ -5,6 +5,7 @@ laws that repeat. Call a law's sharpness k = mean^2 / variance, taken at its sha
 then damps a ripple like k exponential phases.
 A ripple of frequency w survives to the level x only if w^2 x (mean / k) / 2 < 30; and a cycle
 of n phases in all has no pole with |Im s| > |Re s| n / pi (Dmitriev and Dynkin).
+Atoms add to a cycle's length and nothing to its variance, so they sharpen the other steps.
 """
 
 import functools
@@ -26,26 +27,33 @@ _CURVATURE = legendre.legval(RULE.nodes, legendre.legder(np.eye(TERMS), 2))
 
 def least_terms(changed: TimeChanged, levels: Floats) -> Floats:
     """Infinite where atoms share no lattice."""
-    peaks = {delay: _peak(delay) for delay in changed.delays}
-    phases = sum(
-        max((peaks[step.delay][0] for step in row if step != FINISH), default=0.0)
-        for row in changed.rows.values()
-    )
-    blur = min(blur for _, blur in peaks.values())
-    frequency = np.minimum(np.sqrt(2 * _FADED / (blur * levels)), _FADED * phases / np.pi / levels)
-    terms = terms_to_resolve(levels, 2 * np.pi / np.maximum(frequency, 1 / levels)) / 2
-    atoms = np.concatenate([delay.shift + delay.atoms[0] for delay in peaks])
+    rows = [[step.delay for step in row if step != FINISH] for row in changed.rows.values()]
+    # The most that atoms can add to a cycle which passes no state twice.
+    fixed = sum(max(map(_longest_atom, row), default=0.0) for row in rows)
+    peaks = {delay: _peak(delay) for delay in changed.delays if not delay.all_atoms}
+    frequency = 1 / levels
+    if peaks:
+        stretch = {delay: 1 + fixed / (k * blur) for delay, (k, blur) in peaks.items()}
+        sharpness = {delay: k * stretch[delay] ** 2 for delay, (k, _) in peaks.items()}
+        phases = sum(max((sharpness.get(delay, 0.0) for delay in row), default=0.0) for row in rows)
+        blur = min(blur / stretch[delay] for delay, (_, blur) in peaks.items())
+        faded = np.minimum(np.sqrt(2 * _FADED / (blur * levels)), _FADED * phases / np.pi / levels)
+        frequency = np.maximum(frequency, faded)
+    terms = terms_to_resolve(levels, 2 * np.pi / frequency) / 3
+    atoms = np.concatenate([delay.shift + delay.atoms[0] for delay in changed.delays])
     if len(atoms):
         with np.errstate(divide="ignore"):
             terms = np.maximum(terms, terms_to_resolve(levels, _lattice(np.unique(atoms))))
     return terms
 
 
+def _longest_atom(delay: Delay) -> float:
+    return delay.shift + float(delay.atoms[0, -1]) if delay.atoms.size else 0.0
+
+
 @functools.lru_cache(maxsize=256)
 def _peak(delay: Delay) -> tuple[float, float]:
     """The greatest sharpness of the continuous part, and the least variance per unit of mean."""
-    if delay.all_atoms:
-        return 1.0, float(delay.shift + delay.atoms[0, -1])
     form = delay.law.phase_type()
     if form is not None and not delay.shift:
         fastest = float((form.exit + form.between.sum(axis=1)).max())

@@ -18,9 +18,13 @@ from sojourn.engine.markov.completion.work import (
 from sojourn.engine.markov.counting import Counter
 from sojourn.engine.markov.laplace import resolvent
 from sojourn.engine.markov.laplace.chain import RewardChain
-from sojourn.engine.markov.laplace.law import ripples
-from sojourn.engine.markov.laplace.method import UNRELIABLE, USUAL_TERMS, term_limits
-from sojourn.engine.numerics.inversion import invert
+from sojourn.engine.markov.laplace.method import (
+    UNRELIABLE,
+    USUAL_TERMS,
+    most_terms,
+    ripples_of_total,
+)
+from sojourn.engine.numerics.banded_inversion import invert_through_ripples
 from sojourn.engine.numerics.moments import quotient, variance_of
 from sojourn.engine.process.process import Process
 from sojourn.engine.protocol.labels import METHOD_CODES
@@ -144,19 +148,7 @@ def _moment(
 
     # The moment averaged over exponential work of this mean, as a measure of its size.
     size = 4 * abs(at_nodes(np.array([1 / work + 0j]))[0][0])
-    least, most = term_limits(
-        chain, (order + 1) * resolvent.seconds_per_node(chain.states, len(chain.rate))
-    )
-    resolving, ripple = ripples(
-        lambda v: np.abs(at_nodes(v)[0]), chain.periods(), work, most, 1e-3 * accuracy.rtol * size
-    )
-    value, error = invert(
-        transform,
-        np.array([work]),
-        accuracy,
-        size=size,
-        degree=order,
-        least_terms=max(least, resolving),
-        most_terms=most,
-    )
-    return value[0], error[0] + ripple
+    node = (order + 1) * resolvent.seconds_per_node(chain.states, len(chain.rate))
+    ripples = ripples_of_total(chain, ~roles.dead & chain.reached, work)
+    most = most_terms(chain.states, node)
+    return invert_through_ripples(transform, work, accuracy, ripples, most, size=size, degree=order)

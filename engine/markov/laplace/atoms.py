@@ -6,6 +6,7 @@ error of the inversion if it matters.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.counting import Counter
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import flags, reachable
-from sojourn.engine.protocol.auto import least_cost, solve_by
+from sojourn.engine.protocol.auto import rank, solve_by
 from sojourn.engine.protocol.method import Method
 from sojourn.engine.protocol.question import Quantity, Question
 
 _MOST_RATES = 32
-_MOST_SECONDS = 20.0
+_MOST_SECONDS, _RETRY_SECONDS = 20.0, 0.1
 
 
 def first_rates(process: Process, reward: Floats) -> Floats:
@@ -72,9 +73,13 @@ def impulse_sums(
         np.zeros((1, len(sums) + 1, 1)),
         groups=groups.astype(np.int32),
     )
-    if least_cost(methods, process, question)[0] > _MOST_SECONDS:
+    ranking = rank(methods, process, question)
+    seconds = ranking.seconds[:, 0]
+    if seconds.min(initial=np.inf) > _MOST_SECONDS:
         return None
-    answer = solve_by(methods, process, question)
+    # The last digits of the atoms are not worth a second method that is far slower.
+    quick = seconds <= max(_RETRY_SECONDS, 3 * seconds.min())
+    answer = solve_by(list(compress(ranking.methods, quick)), process, question)
     masses, error = answer.values[0, :-1, 0], float(answer.errors[0, :-1, 0].sum())
     kept = masses > 1e-20
     return None if np.isnan(error) else (sums[kept], masses[kept], error + masses[~kept].sum())

@@ -4,7 +4,6 @@ A(s) has q(i, j) exp(-s c(i, j)) off the diagonal and -q(i) - s r(i) on it. A va
 row like any other, with its weights for rates and no reward.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +13,6 @@ from sojourn.engine.base.arrays import Bools, Complexes, Floats, Ints
 from sojourn.engine.markov.counting import lattice
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import reached
-
-_MOST_FOR_EIGENVALUES = 1000
-_MOST_PERIODS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +60,13 @@ class RewardChain:
     def tilted_rates(self, s: Complexes) -> Complexes:
         return self.rate * np.exp(-np.outer(s, self.impulse))
 
+    def tilted_matrices(self, s: Complexes) -> Complexes:
+        """[node, source, target]"""
+        rates = np.zeros((len(s), self.states, self.states), np.complex128)
+        nodes = np.arange(len(s))[:, None]
+        np.add.at(rates, (nodes, self.source, self.target), self.tilted_rates(s))
+        return rates
+
     def loss(self, s: Complexes, drift: float = 0.0) -> Complexes:
         """[node, state] -A(s) 1, with no cancellation, for the rewards less `drift`."""
         jumping = self.by_source(-self.rate * np.expm1(-np.outer(s, self.impulse)))
@@ -71,33 +74,26 @@ class RewardChain:
 
     @cached_property
     def unit(self) -> float:
-        """All impulses are multiples of this; 0 where there are none, or too many to tell."""
-        values = np.unique(self.impulse[self.impulse != 0])
+        """The impulses of any path add up to a multiple of this, when it is in a state that takes
+        time. It is 0 where there are none, or too many to tell."""
+        paid = self.impulse != 0
+        values, which = np.unique(self.impulse[paid], return_inverse=True)
         if not 0 < len(values) <= 1000:
             return 0.0
         unit, multiples = lattice(values)
-        return float(unit) if max(map(abs, multiples)) < 10**6 else 0.0
-
-    def periods(self) -> Floats:
-        """Those with which the impulses may make the distribution ripple."""
-        sizes, which = np.unique(np.abs(self.impulse), return_inverse=True)
-        commonest = sizes[np.argsort(-np.bincount(which, self.rate, len(sizes)))]
-        found = np.append(commonest[commonest > 0][:_MOST_PERIODS], self.unit)
-        return np.unique(found[found > 0])
+        if max(map(abs, multiples)) >= 10**9:
+            return 0.0
+        steps = np.zeros(len(paid), np.int64)
+        steps[paid] = np.array(multiples)[which]
+        # What is paid on leaving a vanishing state might as well be paid on entering it.
+        for state in np.intersect1d(self.source, np.flatnonzero(~self.timed & (self.initial == 0))):
+            leaving = self.source == state
+            steps += steps[leaving][0] * ((self.target == state).astype(np.int64) - leaving)
+        return float(unit * max(int(np.gcd.reduce(steps)), 1))
 
     @cached_property
-    def cycle_length(self) -> float:
-        """The length of the most clock-like cycle, read from the spectrum of the jump chain.
-
-        A cycle of k phases repeats with a coefficient of variation of k^-1/2, so the ripples that
-        it leaves in a distribution outlast about k periods.
-        """
-        if self.states > _MOST_FOR_EIGENVALUES:
-            return float(self.states)
-        jumps = np.zeros((self.states, self.states))
-        np.add.at(jumps, (self.source, self.target), self.rate)
-        np.fill_diagonal(jumps, 0.0)
-        leaving = jumps.sum(axis=1, keepdims=True)
-        roots = np.linalg.eigvals(jumps / np.where(leaving > 0, leaving, 1.0))
-        sharpness = np.abs(roots.imag) / np.maximum(1 - roots.real, 1e-6)
-        return min(math.pi * float(sharpness.max()), float(self.states))
+    def reached(self) -> Bools:
+        reached, moves = self.initial > 0, self.rate > 0
+        while (more := moves & reached[self.source] & ~reached[self.target]).any():
+            reached[self.target[more]] = True
+        return reached

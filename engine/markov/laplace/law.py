@@ -15,7 +15,8 @@ import numpy as np
 from sojourn.engine.base.arrays import ROUNDOFF, TIE, Complexes, Floats
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.markov.laplace.memory import ShiftedTransform
-from sojourn.engine.numerics.inversion import FIRST_TERMS, invert, terms_to_resolve
+from sojourn.engine.numerics.banded_inversion import Ripples, invert_through_ripples
+from sojourn.engine.numerics.inversion import FIRST_TERMS, invert
 
 _TILT = 22.0
 _NEAREST = 1e-12
@@ -32,9 +33,9 @@ class Law:
     lowest: float
     highest: float
     scale: float
-    least_terms: float
+    ripples: Callable[[float], Ripples]
+    """Near a level."""
     most_terms: int
-    periods: Floats = field(default_factory=lambda: np.zeros(0))
     atoms: Floats = field(default_factory=lambda: np.zeros((3, 0)))
     """[(value, mass, the size of the terms that make the value), atom]"""
     atom_error: float = math.inf
@@ -110,43 +111,13 @@ def probability(
     def density_transform(s: Complexes, cells: object) -> tuple[Complexes, float]:
         return _remainder(law, side * s[0], origin)[0][None], 0.0
 
-    most = law.most_terms
-    if law.spacing:
-        most = min(most, int(terms_to_resolve(np.array(width), 9 * law.spacing)))
-        if most < FIRST_TERMS:
-            return math.nan, math.nan
-    least, ripple = ripples(
-        lambda s: np.abs(_remainder(law, side * s, origin)[0]),
-        law.periods,
-        width,
-        most,
-        accuracy.atol,
-    )
-    least = max(least, law.least_terms)
-    (value,), (error,) = invert(
-        transform, np.array([width]), accuracy, least_terms=least, most_terms=most
+    value, error = invert_through_ripples(
+        transform, width, accuracy, law.ripples(level), law.most_terms, spacing=law.spacing
     )
     # The level, and the origin that follows from it, are known only to a few ulps.
     density = invert(density_transform, np.array([width]), accuracy, most_terms=FIRST_TERMS)
     blur = 8 * ROUNDOFF * (abs(level) + width) * np.abs(density).sum() * (not law.spacing)
-    return float(value), float(error) + ripple + blur
-
-
-def ripples(
-    magnitude: Callable[[Complexes], Floats], periods: Floats, time: float, most: int, enough: float
-) -> tuple[float, float]:
-    """The terms it takes to resolve the ripples that matter, and the size of those out of reach.
-
-    A ripple of period p shows as a peak of the transform's modulus at the frequency 2 pi / p.
-    """
-    needed = terms_to_resolve(np.array(time), periods)
-    periods, needed = periods[needed > FIRST_TERMS], needed[needed > FIRST_TERMS]
-    if not len(periods):
-        return 0.0, 0.0
-    revival = magnitude(2 / time + 2j * np.pi / periods) * math.exp(2)
-    sizes = np.nan_to_num(revival, nan=np.inf) * np.minimum(1.0, 30 * periods / time)
-    resolved = (sizes > enough / 4) & (needed <= most)
-    return float(needed[resolved].max(initial=0.0)), float(sizes[~resolved].sum())
+    return value, error + blur
 
 
 def _lean(law: Law) -> tuple[float, float]:

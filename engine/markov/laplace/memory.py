@@ -4,6 +4,7 @@ import functools
 import hashlib
 from collections.abc import Callable
 from dataclasses import astuple
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,13 +15,28 @@ ShiftedTransform = Callable[[Complexes, float], tuple[Complexes, Floats]]
 """(s, origin) -> E[exp(-s (X - origin))] and its error; NaN at a real s where it diverges."""
 
 _MOST_VALUES = 1_000_000
-_Known = dict[tuple[bytes, float], tuple[Complexes, Floats]]
+_Kept = TypeVar("_Kept")
+
+
+def kept(make: Callable[[RewardChain, float], _Kept], chain: RewardChain, time: float) -> _Kept:
+    """make(chain, time), or the one that was made for an equal chain not long ago."""
+    digest = hashlib.blake2b(b"".join(np.asarray(part).tobytes() for part in astuple(chain)))
+    shelf = _shelf(digest.digest(), time)
+    if make not in shelf:
+        shelf[make] = make(chain, time)
+    return shelf[make]
+
+
+class _Values:
+    def __init__(self, chain: RewardChain, time: float) -> None:
+        self.known: dict[tuple[bytes, float], tuple[Complexes, Floats]] = {}
+        self.count = 0
 
 
 def remembered(transform: ShiftedTransform, chain: RewardChain, time: float) -> ShiftedTransform:
     """Origins are rounded to a grid that depends on s alone, so no value depends on the past."""
-    digest = hashlib.blake2b(b"".join(np.asarray(part).tobytes() for part in astuple(chain)))
-    known = _known(digest.digest(), time)
+    store = kept(_Values, chain, time)
+    known = store.known
 
     def shifted(s: Complexes, origin: float) -> tuple[Complexes, Floats]:
         damping = np.abs(s.real).max()
@@ -31,8 +47,10 @@ def remembered(transform: ShiftedTransform, chain: RewardChain, time: float) -> 
         key = s.tobytes(), rounded
         found = known.get(key)
         if found is None:
-            if len(known) * len(s) > _MOST_VALUES:
+            store.count += len(s)
+            if store.count > _MOST_VALUES:
                 known.clear()
+                store.count = len(s)
             known[key] = found = transform(s, rounded)
         phase = s * (origin - rounded)
         values = found[0] * np.exp(phase)
@@ -42,5 +60,5 @@ def remembered(transform: ShiftedTransform, chain: RewardChain, time: float) -> 
 
 
 @functools.lru_cache(maxsize=16)
-def _known(chain: bytes, time: float) -> _Known:
+def _shelf(chain: bytes, time: float) -> dict[object, Any]:
     return {}

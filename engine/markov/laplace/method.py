@@ -6,17 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, TIE, Complexes, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, TIE, Bools, Complexes, Floats
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.markov.laplace import exponential, resolvent
 from sojourn.engine.markov.laplace.atoms import first_rates, impulse_sums
 from sojourn.engine.markov.laplace.chain import RewardChain
+from sojourn.engine.markov.laplace.damping import AccumulatedRipples, total_ripples
 from sojourn.engine.markov.laplace.law import Law, probability
-from sojourn.engine.markov.laplace.memory import remembered
+from sojourn.engine.markov.laplace.memory import kept, remembered
+from sojourn.engine.markov.laplace.scan import AccumulatedScan, total_scan
 from sojourn.engine.markov.linear import infinite_levels
 from sojourn.engine.markov.timed import exit_rates, fastest_exit
 from sojourn.engine.markov.total import NEVER_FINITE
+from sojourn.engine.numerics.banded_inversion import Ripples
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.structure import flags, reaching
 from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, answered_by
@@ -26,14 +29,15 @@ from sojourn.engine.transforms.absorption import Ending, absorption
 USUAL_TERMS = 300
 UNRELIABLE = "the transform cannot be inverted reliably here; try method: simulation"
 _SECONDS_PER_LEVEL = 3.0
-# A cycle of k phases ripples for about k periods, and a period takes 18 terms to resolve.
-_TERMS_PER_PHASE = 22
 
 
-def term_limits(chain: RewardChain, seconds_per_node: float) -> tuple[float, int]:
-    """The least and the most terms of a series."""
-    least = _TERMS_PER_PHASE * chain.cycle_length
-    return least, int(np.clip(_SECONDS_PER_LEVEL / seconds_per_node, max(400, 2 * least), 1e5))
+def most_terms(states: int, seconds_per_node: float) -> int:
+    """A cycle of k phases ripples for about k periods, so a long one is worth a long series."""
+    return int(np.clip(_SECONDS_PER_LEVEL / seconds_per_node, max(400, 30 * states), 1e6))
+
+
+def ripples_of_total(chain: RewardChain, live: Bools, level: float) -> Ripples:
+    return Ripples(total_ripples(chain, live, level), total_scan(chain, live, level))
 
 
 @dataclass(frozen=True)
@@ -106,16 +110,16 @@ class Laplace(OneAtATime):
                 chain, reward=0 * chain.reward, rate=chain.rate * ~chain.timed[chain.source]
             )
         jumps = fastest_exit(process)[0] * time
-        least, most = term_limits(chain, float(exponential.seconds_per_node(chain.states, jumps)))
+        damping = kept(AccumulatedRipples, chain, horizon)
+        scan = kept(AccumulatedScan, chain, horizon)
         law = Law(
             remembered(partial(exponential.accumulated_transform, chain, horizon), chain, horizon),
             1.0,
             -math.inf if (chain.impulse < 0).any() else rates.min(),
             math.inf if (chain.impulse > 0).any() else rates.max(),
             max(np.abs(rates).max(), np.abs(chain.impulse).max(initial=0.0)) or 1.0,
-            least,
-            most,
-            chain.periods(),
+            lambda level: Ripples(damping.at(level), scan.at(level)),
+            most_terms(chain.states, float(exponential.seconds_per_node(chain.states, jumps))),
         )
         impulse = None if question.impulse is None else question.impulse[:, 0]
         atoms, atom_error = [law.atoms], 0.0
@@ -185,8 +189,8 @@ class Laplace(OneAtATime):
             -math.inf if (earnings < 0).any() else 0.0,
             math.inf if (earnings > 0).any() else 0.0,
             max(stays.max(initial=0.0), np.abs(chain.impulse).max(initial=0.0)) or 1.0,
-            *term_limits(chain, resolvent.seconds_per_node(chain.states, len(chain.rate))),
-            chain.periods(),
+            partial(ripples_of_total, chain, live),
+            most_terms(chain.states, resolvent.seconds_per_node(chain.states, len(chain.rate))),
         )
         impulse = None if question.impulse is None else question.impulse[:, 0]
         spoilt = ~(live | finished) | (chain.reward != 0)
@@ -213,8 +217,7 @@ def _ties_merged(reward: Floats) -> Floats:
 
 def _on_lattice(law: Law, chain: RewardChain, anchor: float) -> Law:
     """For a law made of impulses alone, with too many atoms to list."""
-    periods = law.periods[law.periods > 1.5 * chain.unit]
-    return replace(law, spacing=chain.unit, anchor=anchor, periods=periods)
+    return replace(law, spacing=chain.unit, anchor=anchor)
 
 
 def _chances_of_absorption(process: Process, question: Question) -> list[tuple[float, float]]:
