@@ -16,10 +16,15 @@ from sojourn.engine.numerics.rounding import gamma
 def moments_of_sum(first: Sequence[Any], second: Sequence[Any]) -> list[Any]:
     """E[(X + Y)^n] for n = 0, 1, ... from those of independent X and Y, by the binomial theorem."""
     terms = (
-        [math.comb(n, k) * first[k] * second[n - k] for k in range(n + 1) if first[k]]
+        [math.comb(n, k) * first[k] * second[n - k] for k in range(n + 1) if _counts(first[k])]
         for n in range(len(first))
     )
     return [functools.reduce(operator.add, row) for row in terms]
+
+
+def _counts(moment: Any) -> bool:
+    """A moment of 0 must not meet an infinite one."""
+    return isinstance(moment, np.ndarray) or bool(moment)
 
 
 @dataclass(frozen=True, eq=False)

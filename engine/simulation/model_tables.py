@@ -8,6 +8,8 @@ import numpy as np
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
+from sojourn.engine.base.grouping import equal_columns, positions_by_value
+from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.language.bytecode import evaluate
 from sojourn.engine.language.expression import (
     ONE,
@@ -16,10 +18,11 @@ from sojourn.engine.language.expression import (
     lookup,
     node,
     number,
+    reads_state,
     reduce_left,
     variable,
 )
-from sojourn.engine.language.laws import law_arguments, laws_at_points, laws_of_columns
+from sojourn.engine.language.laws import build_law, law_arguments, laws_at_points, laws_of_columns
 from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.language.model import Event, Model
 from sojourn.engine.simulation import walk
@@ -27,7 +30,8 @@ from sojourn.engine.simulation.law_checks import soundness, tail_index
 from sojourn.engine.simulation.plain_model import plain_model
 from sojourn.engine.simulation.sampler import WalkError
 from sojourn.engine.simulation.sampling import LawTable
-from sojourn.engine.simulation.state_cache import Rules
+from sojourn.engine.simulation.state_cache import BASE, CLOCKS, EVENT, Rules, StateCache
+from sojourn.engine.simulation.surrogate import ClockLaws
 from sojourn.engine.simulation.walk import Goal
 from sojourn.engine.statespace.cache import check_requirements
 from sojourn.engine.statespace.dynamics import Dynamics
@@ -139,6 +143,36 @@ class ModelTables:
             np.array([other for event in events for other in event.restarts], np.int32),
             self._laws.observations,
         )
+
+    def clock_laws(self, cache: StateCache) -> ClockLaws:
+        """Of each clock in a complete cache."""
+        clocks = cache.clocks[: cache.used[CLOCKS]]
+        laws, of_clock = dict[Distribution | None, int](), np.zeros(len(clocks), np.int64)
+        for event, rows in positions_by_value(clocks[:, EVENT]).items():
+            places = np.arange(len(self._laws.arguments[event]))
+            table = cache.numbers[clocks[rows, BASE] + places[:, None]]
+            for group in equal_columns(table, len(rows)):
+                law = self._law(event, table[:, group[0]])
+                of_clock[rows[group]] = laws.setdefault(law, len(laws))
+        return ClockLaws(list(laws), of_clock)
+
+    def event_laws(self, layout: StateLayout) -> ClockLaws:
+        """Of each event, where the law does not depend on the state."""
+        laws, of_event = dict[Distribution | None, int](), []
+        for at, event in enumerate(self.model.events):
+            law = None
+            if event.law is not None and not reads_state(event.law):
+                law = self._law(at, evaluate(self._laws.arguments[at], layout.numbers)[:, 0])
+            of_event.append(laws.setdefault(law, len(laws)))
+        return ClockLaws(list(laws), np.array(of_event, np.int64))
+
+    def _law(self, event: int, arguments: Floats) -> Distribution | None:
+        law = self.model.events[event].law
+        values = dict(zip(self._laws.arguments[event], arguments.tolist(), strict=True))
+        try:
+            return None if law is None else build_law(law, values.__getitem__, "")
+        except InputError:
+            return None  # the path that meets it says why
 
     def explain(self, layout: StateLayout, stuck: WalkError) -> InputError:
         measure, where = self.measure, f"in state ({layout.describe(stuck.state)})"

@@ -22,8 +22,11 @@ class Reachability:
     rate_span: float = math.nan
     """The greatest difference of two reward rates; NaN if the model was not expanded."""
     largest_impulse: float = 0.0
-    slowest_rate: float = math.inf
     may_be_infinite: bool = False
+
+    @property
+    def complete(self) -> bool:
+        return not math.isnan(self.rate_span)
 
 
 def reachability(cache: StateCache, mode: int, stops: int) -> Reachability:
@@ -65,15 +68,9 @@ def reachability(cache: StateCache, mode: int, stops: int) -> Reachability:
             infinite = closed & (gains | loses)
             flags[infinite] |= columns.ENDLESS
 
-    racing = (moves < nodes[sources, columns.END_RACE]) & (
-        (flags[sources] & columns.VANISHING) == 0
-    )
-    sums = cache.gains[:, 0]
-    rates = sums[moves] - np.where(moves > first[sources], sums[moves - 1], 0.0)
     timed = rewards[np.isfinite(rewards) & ((flags & columns.VANISHING) == 0)]
     return Reachability(
         float(np.ptp(timed)) if len(timed) else 0.0,
         float(np.abs(impulses[np.isfinite(impulses)]).max(initial=0)),
-        float(rates[racing].min(initial=np.inf)),
         bool(infinite.any()),
     )

@@ -10,9 +10,10 @@ from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.simulation.sampler import Block, Sampler
+from sojourn.engine.simulation.usage import Usage, joined
 
 _PILOT_PATHS = 16
-_LEAST_PATHS = 2048
+LEAST_PATHS = 2048
 _MOST_GROWTH = 4.0
 _BLOCK_EVENTS, _BLOCK_NUMBERS = 10_000_000, 1_000_000
 _EVENTS_WORTH_SENDING = 1_000_000
@@ -36,6 +37,11 @@ class Rounds:
         self._budget = max(_LEAST_EVENT_BUDGET, _EVENTS_PER_ALLOWED_PATH * most_paths)
         self.paths = self.events = self.draws = self.unsettled = 0
         self.tail_index = np.inf
+        self.usage: Usage | None = None
+
+    @property
+    def last_mark(self) -> float:
+        return float(self._marks[-1])
 
     @property
     def spent(self) -> int:
@@ -50,12 +56,12 @@ class Rounds:
 
     def affords_longer(self, factor: float) -> bool:
         """Whether a first round of paths this much longer fits what is left."""
-        least = min(_LEAST_PATHS, self._most_paths)
+        least = min(LEAST_PATHS, self._most_paths)
         return self.spent + factor * least * (self.events / self.paths + 1) <= self._budget
 
     def first(self) -> Iterator[Floats]:
         yield from self.more(min(_PILOT_PATHS, self._most_paths))
-        yield from self.more(min(_LEAST_PATHS - self.paths, self.affordable()))
+        yield from self.more(min(LEAST_PATHS - self.paths, self.affordable()))
 
     def wanted(self, values: Floats, errors: Floats, accuracy: Accuracy) -> int:
         """How many more paths to walk; 0 when the accuracy is met or no more may be."""
@@ -81,6 +87,7 @@ class Rounds:
             self.draws += block.draws
             self.unsettled += block.unsettled
             self.tail_index = min(self.tail_index, block.tail_index)
+            self.usage = joined(self.usage, block.usage)
             yield block.outcomes
 
 

@@ -17,6 +17,7 @@ from sojourn.engine.simulation.state_cache import (
     empty_cache,
     expand_all,
 )
+from sojourn.engine.simulation.usage import Usage, drift_sums, no_usage
 from sojourn.engine.simulation.walk import Goal, Walker
 
 _CACHE_NODES = 1 << 16
@@ -41,6 +42,7 @@ class Block:
     draws: int
     unsettled: int
     tail_index: float
+    usage: Usage
 
 
 class Sampler:
@@ -64,30 +66,43 @@ class Sampler:
     def reachability(self) -> Reachability:
         return self._expanded[1]
 
+    @property
+    def stops(self) -> int:
+        """The flags of the nodes that no path goes on from."""
+        mode, marks = self.goal.mode, self.goal.marks
+        return (
+            UNTIL | AVOID if mode == walk.TOTAL or (mode == walk.PASSAGE and marks[0] == 0) else 0
+        )
+
+    @property
+    def cache(self) -> StateCache:
+        return self._expanded[0]
+
     @cached_property
     def _expanded(self) -> tuple[StateCache, Reachability]:
-        goal = self.goal
+        goal, stops = self.goal, self.stops
         cache = empty_cache(self.rules, goal.initial.shape[1], _CACHE_NODES)
-        stops = 0
-        if goal.mode == walk.TOTAL or (goal.mode == walk.PASSAGE and goal.marks[0] == 0):
-            stops = UNTIL | AVOID
         if expand_all(self.rules, cache, goal.initial, stops):
             return cache, reachability(cache, goal.mode, stops)
         return empty_cache(self.rules, goal.initial.shape[1], _CACHE_NODES), Reachability()
 
     def block(self, marks: Floats, first: int, count: int) -> Block:
         events, goal = len(self.rules.events), self.goal._replace(marks=marks)
+        cache, fields, is_long = self.cache, self.rules.fields, goal.mode == walk.WINDOWS
+        usage = no_usage(cache, self.reachability.complete, events, len(fields))
+        passed = np.zeros((count * is_long, len(marks), goal.initial.shape[1]), np.int64)
         walker = Walker(
             np.zeros(9, np.int64),
             np.zeros(6),
             np.zeros(5, np.uint64),
             np.zeros((events, 6)),
             np.full(events, -1, np.int64),
-            np.zeros(self.groups if goal.mode == walk.WINDOWS else 0),
+            np.zeros(self.groups * is_long),
             np.zeros(len(self.rules.law_code), np.int32),
+            usage,
+            passed,
         )
         walker.counts[walk.NODE] = -1
-        cache = self._expanded[0]
         rows = 1 if goal.mode >= walk.TOTAL else len(marks)
         outcomes = np.empty((count, rows, max(len(walker.stays), 1)))
         status = walk.PAUSED
@@ -102,4 +117,7 @@ class Sampler:
             raise WalkError(status, state, counts[walk.LAST_EVENT])
         tail_index = float(cache.heaviest[0])
         events = counts[walk.STEP] - 2 * count
-        return Block(outcomes, events, int(walker.stream[4]), counts[walk.UNSETTLED], tail_index)
+        if is_long:
+            usage.drift[:] = drift_sums(fields, goal.initial[0], passed[:, -2], passed[:, -1])
+        draws = int(walker.stream[4])
+        return Block(outcomes, events, draws, counts[walk.UNSETTLED], tail_index, usage)

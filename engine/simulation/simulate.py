@@ -25,6 +25,7 @@ from sojourn.engine.simulation.reachability import Reachability
 from sojourn.engine.simulation.rounds import Rounds
 from sojourn.engine.simulation.sampler import Sampler, WalkError
 from sojourn.engine.simulation.tally import Groups, Moments, Powers, Quantiles, Shares, Span, Tally
+from sojourn.engine.simulation.unseen import Unseen, widened
 from sojourn.engine.statespace.space import StateSpace
 from sojourn.engine.statespace.state_axis import StateAxis
 from sojourn.engine.statespace.state_layout import StateLayout
@@ -57,10 +58,11 @@ def simulate(task: Task, seed: int, limits: Limits, executor: Executor | None) -
     sampler = Sampler(tables.rules(layout, task.point), goal, groups, seed % 2**63)
     try:
         sizes = _reward_sizes(tables.measure.reward, sampler.reachability, layout)
+        unseen = Unseen(tables, layout, sampler)
         if mode == walk.WINDOWS:
-            values, errors = long_run(sampler, sizes, measure.accuracy, limits.paths, executor)
+            values, errors = long_run(sampler, sizes, unseen, limits.paths, executor)
             return answered_by("simulation", values[None], errors[None])
-        return _sample(task, sampler, sizes, Rounds(sampler, marks, limits.paths, executor))
+        return _sample(task, sampler, sizes, unseen, Rounds(sampler, marks, limits.paths, executor))
     except WalkError as stuck:
         raise tables.explain(layout, stuck) from None
     except UnsolvedError as fault:
@@ -101,7 +103,7 @@ def _reward_sizes(
     reward: Reward, reachability: Reachability, layout: StateLayout
 ) -> tuple[float, float]:
     """The span of the rates and the largest impulse: as expanded, or else as declared."""
-    if not np.isnan(reachability.rate_span):
+    if reachability.complete:
         return reachability.rate_span, reachability.largest_impulse
     low, high = extent(reward.rate, layout)
     ends = [abs(end) for impulse in reward.impulses.values() for end in extent(impulse, layout)]
@@ -135,7 +137,9 @@ def _tally(measure: Measure, sampler: Sampler, span: Span, arguments: Floats) ->
     return Moments(1, span, of_spread=measure.statistic == Statistic.VARIANCE)
 
 
-def _sample(task: Task, sampler: Sampler, sizes: tuple[float, float], rounds: Rounds) -> Answer:
+def _sample(
+    task: Task, sampler: Sampler, sizes: tuple[float, float], unseen: Unseen, rounds: Rounds
+) -> Answer:
     measure, times = task.measure, task.times
     tallies = [
         _tally(measure, sampler, _span(measure, time, *sizes), arguments)
@@ -162,6 +166,9 @@ def _sample(task: Task, sampler: Sampler, sizes: tuple[float, float], rounds: Ro
             errors = np.where(np.isfinite(values), 64 * ROUNDOFF * np.abs(values), 0.0)
             break
         count = rounds.wanted(values, errors, measure.accuracy)
+        if not count and isinstance(tallies[0], Moments):
+            errors = _with_unseen(task, unseen, rounds, tallies, values, errors)
+            count = rounds.wanted(values, errors, measure.accuracy)
         if not count:
             break
         blocks = rounds.more(count)
@@ -171,21 +178,43 @@ def _sample(task: Task, sampler: Sampler, sizes: tuple[float, float], rounds: Ro
     return _unless_infinite(task, sampler, rounds, tallies, answer) if unbounded else answer
 
 
+def _with_unseen(
+    task: Task, unseen: Unseen, rounds: Rounds, tallies: list[Tally], values: Floats, errors: Floats
+) -> Floats:
+    statistic, errors = task.measure.statistic, errors.copy()
+    for row, tally in enumerate(tallies):
+        assert isinstance(tally, Moments) and rounds.usage is not None
+        finite = np.isfinite(values[row]) & np.isfinite(errors[row])
+        if not finite.any() or (task.times[row] == 0 and task.measure.times is not None):
+            continue
+        orders = _orders(task, row)[finite]
+        sizes = np.abs(values[row, finite]) ** (1 / np.maximum(orders, 1))
+        centre = abs(tally.mean) if statistic == Statistic.VARIANCE else float(sizes[0])
+        excess = unseen.moments(rounds, task.times[row], centre, 2 * int(orders.max()))
+        excess *= rounds.paths / tally.count
+        errors[row, finite] = widened(errors[row, finite], excess, sizes, orders, tally.count)
+    return errors
+
+
+def _orders(task: Task, row: int) -> Ints:
+    if task.measure.statistic == Statistic.MOMENT:
+        return np.ceil(task.arguments[row]).astype(np.int64)
+    return np.array([2 if task.measure.statistic == Statistic.VARIANCE else 1])
+
+
 def _unless_infinite(
     task: Task, sampler: Sampler, rounds: Rounds, tallies: list[Tally], answer: Answer
 ) -> Answer:
     """A sample of finite outcomes cannot show that a moment is finite; the model may deny it."""
-    measure = task.measure
     for row, tally in enumerate(tallies):
         if not isinstance(tally, Moments) or tally.count < 2:
             continue
-        orders = task.arguments[row] if measure.statistic == Statistic.MOMENT else np.ones(1)
-        orders = orders * (2 if measure.statistic == Statistic.VARIANCE else 1)
+        orders = _orders(task, row)
         finite = np.isfinite(answer.values[row]) & (orders > 0)
         heavy = finite & (rounds.tail_index <= 2 * orders) & (tally.dominance() > _DOMINANT)
         if heavy.any():
             answer.values[row, heavy] = np.nan
             answer = replace(answer, failure="the tail is too heavy for an interval on this moment")
-        if sampler.reachability.may_be_infinite and not measure.given_finite:
+        if sampler.reachability.may_be_infinite and not task.measure.given_finite:
             answer.errors[row, finite] = np.inf
     return answer

@@ -55,6 +55,8 @@ class StateCache(NamedTuple):
     """[move] target (-1 for an update that does not fit) and event."""
     gains: Floats
     """[move] running sum of the weights in its race or among its event's branches, and impulse."""
+    weights: Floats
+    """[move] its own weight, which a difference of those sums would lose if it is tiny."""
     clocks: Ints
     numbers: Floats
     used: Ints
@@ -71,6 +73,7 @@ def empty_cache(rules: Rules, words: int, capacity: int) -> StateCache:
         np.empty((nodes, 2)),
         np.empty((moves, 2), np.int32),
         np.empty((moves, 2)),
+        np.empty(moves),
         np.empty((4 * capacity + len(rules.events), 6), np.int32),
         np.empty(8 * capacity + len(rules.law_arguments) + 3 * len(rules.events)),
         np.zeros(4, np.int64),
@@ -195,7 +198,7 @@ def _add_move(
         rules.updates, first, end, rules.fields, rules.registers, 0, states, len(states) - 1
     )
     cache.moves[move, 0], cache.moves[move, 1] = -1 if unfit >= 0 else _node_of_spare(cache), event
-    cache.gains[move, 0] = total
+    cache.gains[move, 0], cache.weights[move] = total, rules.registers[rules.branches[branch, 0], 0]
     cache.gains[move, 1] = rules.registers[rules.extras[event, IMPULSE], 0]
     cache.used[MOVES] += 1
 

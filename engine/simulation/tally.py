@@ -57,6 +57,11 @@ class Moments:
             row += power.sum(axis=0)
             power = power * shifted
 
+    @property
+    def mean(self) -> float:
+        """Of the first column."""
+        return float(self._centred()[0][0])
+
     def _centred(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Mean, variance, fourth central moment, and the greatest deviation."""
         one, two, three, four = self._sums / self.count

@@ -38,6 +38,7 @@ from sojourn.engine.simulation.state_cache import (
     locate,
 )
 from sojourn.engine.simulation.streams import exponential, start_stream, uniform
+from sojourn.engine.simulation.usage import Usage
 
 # What a path records at its marks.
 RATE_AT, GROUP_AT, EARNED_BY, WINDOWS, TIME_TO_EARN, TOTAL, PASSAGE = range(7)
@@ -77,6 +78,9 @@ class Walker(NamedTuple):
     stays: Floats
     """[group] time spent; empty unless a long-run distribution is wanted."""
     stack: Ints
+    usage: Usage
+    passed: Ints
+    """[path, mark, word] the states at the marks of a long run."""
 
 
 @kernel
@@ -141,7 +145,8 @@ def _follow(
     """Go on along the present path until it ends, or meets a state that is not expanded."""
     nodes, rates, moves, gains = cache.nodes, cache.rates, cache.moves, cache.gains
     clocks, numbers, marks, mode = cache.clocks, cache.numbers, goal.marks, goal.mode
-    counts, sums, stream, due, alive, stays, stack = walker
+    counts, sums, stream, due, alive, stays, stack, usage, passed = walker
+    complete, time_spent, taken, drawn, longest, _ = usage
     restart_start, restarts, observations = goal.restart_start, goal.restarts, goal.observations
     path, node, mark, step = counts[PATH], counts[NODE], counts[MARK], counts[STEP]
     now, now_low, earned, earned_low = sums[NOW], sums[NOW_LOW], sums[EARNED], sums[EARNED_LOW]
@@ -184,6 +189,7 @@ def _follow(
                         stream, law_code, observations, clocks[clock, LAW], numbers, base, stack
                     )
                 due[event, 5] = now
+                drawn[clock if complete else event] += 1
                 left = _set_clock(due, event, left, speed, now, now_low)
             alive[event] = step + 1
             if speed == 0:
@@ -205,6 +211,8 @@ def _follow(
                 stay, winner = wait, -1
 
         reward = rates[node, 0]
+        lasted = min(stay, marks[-1] * stretch - now) if mode <= WINDOWS else stay
+        time_spent[node if complete else 0] += lasted if lasted < np.inf else 0.0
         if mode <= WINDOWS:
             # An event within a few ulps of a mark has happened by then.
             while mark < len(marks) and now + now_low + stay > marks[mark] * stretch * (1 + TIE):
@@ -217,6 +225,9 @@ def _follow(
                     out[path, mark, nodes[node, GROUP]] += part / stretch
                 else:
                     out[path, mark, 0] = (earned + (earned_low + reward * part)) / stretch
+                if mode == WINDOWS:
+                    for word in range(passed.shape[2]):
+                        passed[path, mark, word] = cache.states[node, word]
                 mark += 1
                 if mode == WINDOWS and mark == 2:
                     # A clock as old as a window, like a transient state, marks the warm-up.
@@ -258,6 +269,8 @@ def _follow(
         if winner >= 0:
             event = clocks[winner, EVENT]
             now, now_low = due[event, 0], due[event, 1]
+            slot = winner if complete else event
+            longest[slot] = max(longest[slot], due[event, 2])
             first, end = clocks[winner, FIRST_BRANCH], clocks[winner, END_BRANCH]
         else:
             now, low = two_sum(now, stay)
@@ -267,6 +280,7 @@ def _follow(
             while first < end - 1 and gains[first, 0] < chance:
                 first += 1
         event, gain = moves[first, 1], reward * stay + gains[first, 1]
+        taken[first if complete else event] += 1
         earned, low = two_sum(earned, gain)
         earned_low += low
         if flags & ENDLESS and gain != 0:
