@@ -36,7 +36,8 @@ _nodes: WeakValueDictionary[Hashable, Expr] = WeakValueDictionary()
 
 
 def node(op: str, *args: Expr, value: Hashable = None) -> Expr:
-    return _nodes.setdefault((op, args, value), Expr(op, args, value))
+    key = (op, args, value)
+    return _nodes.get(key) or _nodes.setdefault(key, Expr(op, args, value))
 
 
 def number(value: float) -> Expr:

@@ -34,6 +34,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
+_PLAIN_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?")
 _OTHER_SPELLINGS = {
     "=": "Write == to compare.",
     "^": "Write ** for a power.",
@@ -69,6 +70,8 @@ def parse(source: object, key: str) -> Expr:
         return number(source)
     if not isinstance(source, str):
         raise InputError(key, f"found {source!r:.60}", "Write a number or an expression.")
+    if _PLAIN_NUMBER.fullmatch(source):  # as most cells of a large table are
+        return number(float(source))
     parser = _Parser(unicodedata.normalize("NFC", source), key)
     try:
         tree = parser.expression(0)

@@ -1,16 +1,17 @@
 """The cells of a component. Each is a parameter, so a sweep or an override may replace it."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.bytecode import evaluate
 from sojourn.engine.language.components.parts import Part
 from sojourn.engine.language.expression import (
     ONE,
+    ZERO,
     Expr,
     node,
     number,
@@ -21,9 +22,11 @@ from sojourn.engine.language.expression import (
 )
 from sojourn.engine.language.laws import fixed_law
 from sojourn.engine.language.model import Requirement
+from sojourn.engine.language.never import is_never
 from sojourn.engine.language.parameters import Binding
 from sojourn.engine.language.scope import Scope, require_stateless
 
+T = TypeVar("T")
 LAW_CELLS = ("life", "repair")
 _MAY_READ_THE_STATE = ("rate", "mttf", "mttr")
 
@@ -105,10 +108,11 @@ class Cells:
         self._replaced: set[str] = set()
         for key in part.cell_keys:
             name = f"{part.path}.{key}"
-            source = binding.value(name)
-            if source is not None or (binding.is_open(name) and key not in LAW_CELLS):
+            if name in binding.swept or binding.value(name) is not None:
                 self._replaced.add(key)
-                self._sources[key] = parameter(name) if binding.is_open(name) else source
+                self._sources[key] = (
+                    parameter(name) if binding.is_open(name) else binding.value(name)
+                )
             elif (source := part.row.cells.get(key)) is not None:
                 self._sources[key] = source
 
@@ -123,13 +127,11 @@ class Cells:
 
     def __getitem__(self, key: str) -> Expr:
         if key not in self._values:
-            with self._placing(key) as place:
-                self._values[key] = self._read(key, place)
+            self._values[key] = self._placed(key, partial(self._read, key))
         return self._values[key]
 
     def settled(self, key: str, default: float) -> float:
-        with self._placing(key) as place:
-            return settled(self[key], place) if key in self else default
+        return self._placed(key, partial(settled, self[key])) if key in self else default
 
     def place(self, key: str) -> str:
         """For the message of a fault that is found later, when the model is solved."""
@@ -143,11 +145,10 @@ class Cells:
             return InputError(f"model.parameters.{self.part.path}.{key}", problem, remedy)
         return self.part.row.fault(key, problem, remedy)
 
-    @contextmanager
-    def _placing(self, key: str) -> Iterator[str]:
+    def _placed(self, key: str, read: Callable[[str], T]) -> T:
         place = self.place(key)
         try:
-            yield place
+            return read(place)
         except InputError as fault:
             if fault.key != place:
                 raise
@@ -157,6 +158,8 @@ class Cells:
         source = self._sources[key]
         if key in LAW_CELLS:
             law = require_stateless(self._scope.law(source, place), place)
+            if is_never(law):
+                return node("law", ZERO, value="exponential")
             if not parameters_in([law]):
                 fixed_law(law, place)
             return law

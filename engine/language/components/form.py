@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
+from sojourn.engine.base.collector import collector_paused
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.components.assembly import Assembly, Level, grand_total
 from sojourn.engine.language.components.cells import COUNT, Cells, folded, require_in
@@ -48,7 +49,8 @@ def read_components(
     spec: Mapping[str, Any], parts: list[Part], scope: Scope, binding: Binding
 ) -> Model:
     """`scope` has the parameters."""
-    return _Reader(spec, parts, scope, binding).model()
+    with collector_paused():
+        return _Reader(spec, parts, scope, binding).model()
 
 
 def define_cells(parts: list[Part], scope: Scope, binding: Binding) -> None:

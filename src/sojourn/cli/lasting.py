@@ -5,16 +5,15 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sojourn.engine.base.collector import collector_paused
+
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
     """For heavy imports: searching them for cycles, now and at exit, slows a small run markedly."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        atexit.register(gc.freeze)
-        if was_enabled:
-            gc.enable()
+    with collector_paused():
+        try:
+            yield
+        finally:
+            gc.freeze()
+            atexit.register(gc.freeze)

@@ -129,6 +129,11 @@ def test_the_count_can_be_swept_down_to_none(life):
     assert_covers(swept(model, measure, **{"unit.count": [0, 1]}), np.array([0, 0.25]))
 
 
+def test_a_life_that_never_ends_needs_no_clock():
+    model = {"components": {"unit": {"count": 3, "life": "deterministic(.inf)", "mttr": 1}}}
+    assert_covers(swept(model, {"of": "steady_reward", "reward": "unit.up"}), 3)
+
+
 def test_only_what_changes_the_variables_is_written_into_the_model():
     model = {
         "parameters": {"n": 1, "spares": "n + 1", "scale": 5},
