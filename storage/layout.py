@@ -130,8 +130,11 @@ class Layout:
         owners += [(c, f"the coordinate {c}") for d in self.dimensions for c in d.columns]
         owners += [(v, f"measures.{m.name}") for m in self.measures for v in m.variables]
         taken: dict[str, str] = {}
+        # The cell of a component, such as pump.mttf, is a parameter.
+        cells = {c for d in self.dimensions for c in d.columns if all(c.split("."))} - {"zarr.json"}
         for name, owner in owners:
-            if name.startswith("__") or not name.isprintable() or set(name) & set("/\\."):
+            marks = set("/\\" if name in cells else "/\\.")
+            if name.startswith("__") or not name.isprintable() or set(name) & marks:
                 problem = f"{name!r} cannot name a variable in a store"
                 raise InputError(owner, problem, "Use letters, digits and single underscores.")
             if name in taken:

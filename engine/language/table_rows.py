@@ -28,7 +28,7 @@ TABLE_FIELDS = {
         "A CSV file or a list of rows: name, initial, delay, and a column for each reward.",
     ),
 }
-NOTE_COLUMNS = ("comment", "comments", "note", "notes", "description")
+NOTE_COLUMNS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,10 @@ class Cells:
         except InputError as fault:
             if fault.key != place:
                 raise
-            raise self.fault(key, fault.problem, fault.remedy) from None
+            remedy = fault.remedy
+            if fault.problem.startswith("unknown name") and not remedy.endswith("?"):
+                remedy = "Write a number or an expression of the parameters, or leave it empty."
+            raise self.fault(key, fault.problem, remedy) from None
 
     def _read(self, key: str, place: str) -> Expr:
         source = self._sources[key]

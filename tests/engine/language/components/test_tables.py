@@ -20,7 +20,7 @@ HEADER = "name,count,mttf,life,mttr,crew,beta,dormancy\nvalve,,50,,1,,,\n"
         ("pump,2,-5,,1", "line 3, column mttf: it is -5. Give a positive number"),
         ("pump,2.5,5,,1", "line 3, column count: it is 2.5. Give a whole number"),
         ("pump,2,5 h,,1", "line 3, column mttf: expected an operator"),
-        ("pump,2,n/a,,1", "line 3, column mttf: unknown name 'n'"),
+        ("pump,2,n/a,,1", "line 3, column mttf: unknown name 'n'. Write a number"),
         ("pump,valve.up,5,,1", "line 3, column count: this cannot depend on the state"),
         ("pump,2,,100,1", "line 3, column life: a distribution is needed"),
         ("pump,2,,weibull(-1, 2),1", "line 3, column life: .*Correct its arguments"),
@@ -86,6 +86,13 @@ def test_every_cell_can_be_overridden_and_swept(experiment, overrides, truth):
 def test_a_cell_that_does_not_exist_is_refused(experiment):
     with pytest.raises(InputError, match=r"Did you mean 'pump\.mttf'"):
         load_experiment(experiment, ["pump.mtf=1"])
+
+
+def test_cells_name_the_dimensions_of_a_store(experiment, tmp_path):
+    where = [f"output={tmp_path / 'a.zarr'}", "cluster=in_process"]
+    sojourn.run(experiment, ["pump.mttf=1,3", *where])
+    dataset = sojourn.run(experiment, ["pump.mttf=1,3,9", *where])
+    assert dataset.m.sel({"pump.mttf": [1, 9]}).values == pytest.approx([0.6, 0.2])
 
 
 def test_a_store_is_not_resumed_with_another_order_of_priority(tmp_path):
