@@ -54,7 +54,7 @@ class Program:
 
     def _instruction(self, expr: Expr) -> tuple[int, ...]:
         operands = [self.register[arg] for arg in expr.args]
-        if expr.op in ("lookup", "member", "position"):
+        if expr.op in ("lookup", "member", "position", "rank"):
             column = expr.value.codes if expr.op == "member" else expr.value
             if column not in self._columns:
                 self._columns[column] = self._pooled

@@ -15,6 +15,7 @@ from sojourn.engine.language.csv_numbers import AmbiguousNumberError, Notation
 _DELIMITERS = ";\t,|"
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt", re.IGNORECASE)
+_NUMERIC = re.compile(r"[-+\N{MINUS SIGN}(]?[.,]?\d[-+\d.,:eE '’%)]*")
 _ROWS_SEARCHED_FOR_HEADER = 100
 _INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\u200e\u200f\u2060\ufeff")
 
@@ -37,11 +38,13 @@ def read_table(
     known: Collection[str],
     required: Collection[str],
     verbatim: Collection[str] = (),
+    optional_header: bool = False,
 ) -> Table:
     """Parse CSV text whose header is the row that names most of the `known` columns.
 
     Headers that differ from a known one only in case or spacing take its spelling. The cells of
-    `verbatim` columns are names, so a comma in them is never taken for a decimal mark.
+    `verbatim` columns are names, so a comma in them is never taken for a decimal mark. With
+    `optional_header`, a first row that starts with a number is data, and the columns are numbered.
     """
     text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     delimiters = _DELIMITERS
@@ -51,6 +54,9 @@ def read_table(
     spellings = _Spellings([*known, *required])
     try:
         delimiter, (header_line, header) = _find_header(text, delimiters, spellings)
+        if optional_header and _NUMERIC.fullmatch(next(filter(None, header))):
+            header = [str(at) if cell else "" for at, cell in enumerate(header, 1)]
+            header_line -= 1
         header = [spellings.of(cell) for cell in header]
         _check_header(header, header_line, required)
         body = [

@@ -21,6 +21,7 @@ from sojourn.engine.language.model import (
 from sojourn.engine.language.parameters import require_name
 from sojourn.engine.language.parser import is_name
 from sojourn.engine.language.reward_form import is_entries, read_reward
+from sojourn.engine.language.schedules import SCHEDULE_FIELDS, paused, read_schedule
 from sojourn.engine.language.scope import Scope, require_stateless
 from sojourn.engine.language.shape import EXPRESSION, TEXT, Either, Field, ListOf, Named, Record
 
@@ -40,6 +41,7 @@ _EVENT = Record(
         "rate": Field(EXPRESSION, "An exponential rate, read afresh in each state."),
         "delay": Field(EXPRESSION, "The distribution that the event's clock is drawn from."),
         "immediate": Field(EXPRESSION, "A weight: the event fires before time passes."),
+        **SCHEDULE_FIELDS,
         "then": _THEN,
         "branches": Field(ListOf(_BRANCH), "Several outcomes, each with its probability."),
         "restart": Field(ListOf(TEXT), "Events whose clocks are drawn again when this one fires."),
@@ -172,14 +174,17 @@ class EventReader:
 
     def event(self, name: str, spec: Mapping[str, Any]) -> Event:
         key, scope = f"{self.owner}.events.{name}", self.scope
-        timings = [word for word in _TIMINGS if word in spec]
+        timings = [word for word in (*_TIMINGS, "every", "at") if word in spec]
         if len(timings) != 1:
             raise InputError(
                 key,
                 f"it has {' and '.join(timings) or 'no timing'}",
-                "Give exactly one of rate, delay and immediate.",
+                "Give exactly one of rate, delay, immediate, every and at.",
             )
         word = timings[0]
+        for extra, needed in (("first", "every"), ("resume", "delay")):
+            if extra in spec and word != needed:
+                raise InputError(f"{key}.{extra}", f"it goes with `{needed}` only", "Remove it.")
         guard = scope.number(spec.get("when", True), f"{key}.when")
         for other in spec.get("restart", ()):
             if other not in self.events:
@@ -189,7 +194,13 @@ class EventReader:
         restarts = tuple(sorted({self.events[other] for other in spec.get("restart", ())}))
         if word == "delay":
             law = scope.law(spec[word], f"{key}.delay")
-            return timed_event(name, key, guard, law, self.branches(spec, key), restarts)
+            event = timed_event(name, key, guard, law, self.branches(spec, key), restarts)
+            return paused(event) if spec.get("resume") else event
+        if word in ("every", "at"):
+            dates = read_schedule(spec, scope, key)
+            return Event(
+                name, key, Timing.DELAY, guard, ONE, self.branches(spec, key), dates, restarts
+            )
         weight = scope.number(spec[word], f"{key}.{word}")
         branches = self.branches(spec, key)
         return Event(name, key, _TIMINGS[word], guard, weight, branches, None, restarts)

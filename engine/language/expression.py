@@ -58,6 +58,8 @@ def lookup(numbers: Sequence[float] | Floats | Ints, index: Expr) -> Expr:
 
 
 ZERO, ONE = number(0), number(1)
+TIME = node("time")
+"""The model's clock. No program can evaluate it: see `engine/calendar`."""
 
 
 def reduce_left(op: str, operands: Sequence[Expr], empty: Expr = ZERO) -> Expr:
@@ -96,6 +98,10 @@ def parameters_in(roots: Iterable[Expr | None]) -> frozenset[str]:
 
 def reads_state(root: Expr) -> bool:
     return any(expr.op == "variable" for expr in walk([root]))
+
+
+def reads_time(root: Expr) -> bool:
+    return any(expr is TIME for expr in walk([root]))
 
 
 def state_features(roots: Sequence[Expr], varying: frozenset[str]) -> tuple[Expr, ...]:

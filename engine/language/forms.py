@@ -21,16 +21,19 @@ from sojourn.engine.language.parameters import (
     missing_value,
 )
 from sojourn.engine.language.python_form import call_function, load_function, signature_defaults
+from sojourn.engine.language.schedules import keeping_arguments, with_time_in_place
 from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.shape import TEXT, Field, Record
 from sojourn.engine.language.table_form import read_tables
 from sojourn.engine.language.table_rows import TABLE_FIELDS
+from sojourn.engine.language.units import TIME_UNIT_FIELD
 
 MODEL_SHAPE = Record(
     {
         "description": Field(TEXT, "What the model is, in a line."),
         "parameters": PARAMETERS_FIELD,
         **COMPONENT_FIELDS,
+        "time_unit": TIME_UNIT_FIELD,
         **EVENT_FIELDS,
         **DERIVED_FIELDS,
         **TABLE_FIELDS,
@@ -79,9 +82,12 @@ class Form:
             return frozenset(swept)
         return written_in(self._parts, self.spec, self.defaults, swept)
 
+    def _scope(self) -> Scope:
+        return Scope(self.files, self.spec.get("time_unit"))
+
     def build(self, swept: Collection[str], chosen: Mapping[str, object]) -> Model:
         """Swept parameters stay open, but for those in `chosen`."""
-        binding, scope = Binding(self.defaults, swept, chosen), Scope(self.files)
+        binding, scope = Binding(self.defaults, swept, chosen), self._scope()
         if self.kind == "prism":
             return self._prism.build(self.spec, binding, scope)
         if self.kind == "python":
@@ -94,13 +100,13 @@ class Form:
         model = (read_events if self.kind == "state" else read_tables)(self.spec, scope)
         for name in scope.names():  # a mistake in something unused is still a mistake
             scope.meaning(name, "model")
-        return model
+        return keeping_arguments(with_time_in_place(model))
 
     def parameter_scope(
         self, swept: Collection[str], chosen: Mapping[str, object], typical: Model
     ) -> Scope:
         """The parameters alone, without building a model (or running the user's code)."""
-        binding, scope = Binding(self.defaults, swept, chosen), Scope(self.files)
+        binding, scope = Binding(self.defaults, swept, chosen), self._scope()
         scope.words.update(typical.scope.words)
         if self.kind == "prism":
             self._prism.define_constants(binding, scope)
@@ -131,7 +137,8 @@ class Form:
             if value is None:
                 raise missing_value(name)
         returned = call_function(self._function, values)
-        inner = Form(returned, self.files)
+        unit = {"time_unit": self.spec["time_unit"]} if "time_unit" in self.spec else {}
+        inner = Form({**unit, **returned}, self.files)
         # Measures may name the function's numeric arguments, unless the model has taken the name.
         taken = {*returned.get("state", ()), *returned.get("formulas", ()), "state"}
         inner.defaults |= {
@@ -159,7 +166,7 @@ def _kind(spec: Mapping[str, Any]) -> str:
             "Give `components`, `state` and `events`, `transitions`, `prism` or `python`.",
         )
     for key in spec:
-        if key not in (kind, "description", "parameters", *_FORMS[kind]):
+        if key not in (kind, "description", "parameters", "time_unit", *_FORMS[kind]):
             raise InputError(
                 f"model.{key}", f"it cannot be combined with `{kind}`", "Use one form of model."
             )

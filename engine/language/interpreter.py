@@ -16,13 +16,15 @@ from sojourn.engine.base.compiled import inlined, kernel
 OPERATIONS = (
     *("+", "-", "*", "/", "==", "<", "<=", "and", "or", "not", "if", "min", "max", "lookup"),
     *("neg", "abs", "floor", "ceil", "sqrt", "exp", "log", "**", "//", "%", "ieee/", "position"),
+    *("sin", "cos", "rank"),
     *("to_int", "from_int", "int+", "int-", "int*", "int%", "int**"),
 )
 (ADD, SUBTRACT, MULTIPLY, DIVIDE, EQUAL, LESS, AT_MOST, AND, OR, NOT, IF, MIN, MAX, LOOKUP) = range(
     14
 )
 NEGATE, ABS, FLOOR, CEIL, SQRT, EXP, LOG, POWER, QUOTIENT, REMAINDER, IEEE_DIVIDE = range(14, 25)
-POSITION, TO_INT, FROM_INT, INT_ADD, INT_SUBTRACT, INT_MULTIPLY, INT_MOD, INT_POWER = range(25, 33)
+POSITION, SIN, COS, RANK = range(25, 29)
+TO_INT, FROM_INT, INT_ADD, INT_SUBTRACT, INT_MULTIPLY, INT_MOD, INT_POWER = range(29, 36)
 
 _UNDEFINED = -(2**63)
 _LARGEST = 2**63 - 1
@@ -43,6 +45,10 @@ def execute(code: Ints, pool: Floats, registers: Floats, lanes: int) -> None:
         if op == POSITION:
             for i in range(lanes):
                 out[i] = _position(pool, code[at, 3], code[at, 4] // 2, a[i])
+            continue
+        if op == RANK:
+            for i in range(lanes):
+                out[i] = _rank(pool, code[at, 3], code[at, 4], a[i])
             continue
         b = registers[code[at, 3]]
         if op == ADD:
@@ -106,6 +112,19 @@ def _position(pool: Floats, start: int, count: int, code: float) -> float:
     return pool[start + count + low] if pool[start + low] == code else np.nan
 
 
+@inlined
+def _rank(pool: Floats, start: int, count: int, value: float) -> float:
+    """The position of the last entry that is at most `value`; -1 if there is none."""
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) // 2
+        if pool[start + middle] <= value:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1.0 if value == value else np.nan
+
+
 @kernel
 def _rarer(op: int, a: float, b: float) -> float:
     if op >= FROM_INT:
@@ -135,6 +154,8 @@ def _rarer(op: int, a: float, b: float) -> float:
         return math.exp(a)
     if op == LOG:
         return math.log(a) if a > 0 else np.nan
+    if op in (SIN, COS):
+        return np.sin(a) if op == SIN else np.cos(a)
     if op == POWER:
         return np.nan if a == 0 and b < 0 else a**b
     if op == IEEE_DIVIDE:

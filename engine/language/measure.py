@@ -5,7 +5,7 @@ from enum import StrEnum
 from functools import cached_property
 
 from sojourn.engine.base.terms import Accuracy, Statistic
-from sojourn.engine.language.expression import Expr, parameters_in
+from sojourn.engine.language.expression import Expr, parameters_in, reads_time
 from sojourn.engine.language.model import Reward
 from sojourn.engine.protocol.question import Quantity
 
@@ -56,6 +56,16 @@ class Measure:
     steady_start: bool = False
     given_finite: bool = False
     method: str = "auto"
+    discount: Expr | None = None
+    """What is earned at time t counts exp(-discount t)."""
+    since: Expr | None = None
+    """What is earned up to this time does not count."""
+
+    @cached_property
+    def has_calendar(self) -> bool:
+        """What is earned depends on when."""
+        dated = self.discount is not None or self.since is not None
+        return dated or any(map(reads_time, self.reward.expressions()))
 
     @property
     def state_expressions(self) -> list[Expr]:
@@ -74,7 +84,8 @@ class Measure:
         order = (
             self.arguments.single if self.statistic == Statistic.MOMENT and self.arguments else None
         )
-        return parameters_in([*self.state_expressions, self.after, self.random_work, order])
+        others = (self.after, self.random_work, order, self.discount, self.since)
+        return parameters_in([*self.state_expressions, *others])
 
 
 _QUANTITIES = {

@@ -11,7 +11,7 @@ from sojourn.engine.base.arrays import Bools, Floats
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.language.annotations import ANNOTATION_FIELDS
-from sojourn.engine.language.expression import ONE
+from sojourn.engine.language.expression import ONE, Expr, reads_time
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.measure import Measure, Setting, Subject
 from sojourn.engine.language.model import Model, Reward
@@ -52,6 +52,8 @@ MEASURE_SHAPE = Record(
         ),
         "time": Field(_SETTING, "One time, or a list or range of them."),
         "work": Field(_SETTING, "An amount of reward, a list of them, or a distribution."),
+        "since": Field(EXPRESSION, "The time from which the reward counts; 0 if omitted."),
+        "discount": Field(EXPRESSION, "A rate r: what is earned at time t counts exp(-r t)."),
         "order": Field(_SETTING, "The order of a moment."),
         "level": Field(_SETTING, "Where a cdf or tail is taken."),
         "probability": Field(_SETTING, "The probability of a quantile."),
@@ -73,9 +75,9 @@ _KEYS: dict[Subject, tuple[tuple[str, ...], tuple[str, ...]]] = {
     Subject.INSTANT_REWARD: (("reward", "time"), ()),
     Subject.STEADY_REWARD: (("reward",), ()),
     Subject.STATE_DISTRIBUTION: (("variable",), ("time",)),
-    Subject.ACCUMULATED_REWARD: (("reward", "time"), ("given_finite",)),
-    Subject.AVERAGE_REWARD: (("reward", "time"), ("given_finite",)),
-    Subject.TOTAL_REWARD: (("reward",), ("until", "given_finite")),
+    Subject.ACCUMULATED_REWARD: (("reward", "time"), ("given_finite", "since", "discount")),
+    Subject.AVERAGE_REWARD: (("reward", "time"), ("given_finite", "since")),
+    Subject.TOTAL_REWARD: (("reward",), ("until", "given_finite", "discount")),
     Subject.PASSAGE_TIME: (("until",), ("avoid", "given_finite")),
     Subject.COMPLETION_TIME: (("reward", "work"), ("given_finite",)),
 }
@@ -163,7 +165,7 @@ def _read_quantity(spec: Mapping[str, Any], key: str, model: Model) -> Measure:
             raise InputError(key, f"the {statistic} of {subject} needs '{name}'", remedy)
 
     scope, times, random_work = model.scope, None, None
-    if "work" in spec and count_values(spec["work"], f"{key}.work") is None:
+    if "work" in spec and count_values(spec["work"], f"{key}.work", scope) is None:
         work = require_stateless(scope.anything(spec["work"], f"{key}.work"), f"{key}.work")
         random_work = work if work.op in LAW_OPS else None
     for name in ("time", "work"):
@@ -178,12 +180,35 @@ def _read_quantity(spec: Mapping[str, Any], key: str, model: Model) -> Measure:
         times,
         _setting(spec[argument], argument, key, model) if argument else None,
         _variables(spec["variable"], f"{key}.variable", model) if "variable" in spec else (),
-        until=scope.number(spec["until"], f"{key}.until") if "until" in spec else None,
-        avoid=scope.number(spec["avoid"], f"{key}.avoid") if "avoid" in spec else None,
+        until=_condition(spec, "until", key, model),
+        avoid=_condition(spec, "avoid", key, model),
         must_reach=subject == Subject.PASSAGE_TIME,
         random_work=random_work,
         given_finite=spec.get("given_finite", False) and subject not in _ALWAYS_FINITE,
+        discount=_constant(spec, "discount", key, model),
+        since=_constant(spec, "since", key, model),
     )
+
+
+def _condition(spec: Mapping[str, Any], name: str, key: str, model: Model) -> Expr | None:
+    if name not in spec:
+        return None
+    condition = model.scope.number(spec[name], f"{key}.{name}")
+    if reads_time(condition):
+        remedy = "For a deadline, use `time` or `level`; for a phase, a variable that `at` sets."
+        raise InputError(f"{key}.{name}", "this cannot depend on `time`", remedy)
+    return condition
+
+
+def _constant(spec: Mapping[str, Any], name: str, key: str, model: Model) -> Expr | None:
+    if name not in spec:
+        return None
+    value = model.scope.constant(spec[name], f"{key}.{name}")
+    if value.op == "number" and not 0 <= value.value < math.inf:
+        raise InputError(
+            f"{key}.{name}", f"it is {value.value:g}", "Give a finite number, 0 or more."
+        )
+    return value
 
 
 def _reward(source: object, key: str, model: Model) -> Reward:
@@ -221,7 +246,7 @@ def _variable(name: str, key: str, model: Model) -> int:
 
 def _setting(source: object, name: str, measure_key: str, model: Model) -> Setting:
     key = f"{measure_key}.{name}"
-    count = count_values(source, key)
+    count = count_values(source, key, model.scope)
     if count is None:
         single = model.scope.constant(source, key)
         values = [single.value] if single.op == "number" else []
@@ -229,7 +254,8 @@ def _setting(source: object, name: str, measure_key: str, model: Model) -> Setti
     else:
         if not 0 < count <= _MOST_LISTED:
             raise InputError(key, f"it has {count:,} values", f"Give 1 to {_MOST_LISTED:,}.")
-        values = [_listed_number(item, key) for item in expand_values(source, key) or ()]
+        items = expand_values(source, key, model.scope) or ()
+        values = [_listed_number(item, key, model) for item in items]
         whole = all(isinstance(value, int) for value in values)
         setting = Setting(name, listed=tuple(sorted(set(values if whole else map(float, values)))))
     wrong = np.flatnonzero(~in_range(name, np.array(values, np.float64)))
@@ -238,13 +264,13 @@ def _setting(source: object, name: str, measure_key: str, model: Model) -> Setti
     return setting
 
 
-def _listed_number(item: object, key: str) -> float:
+def _listed_number(item: object, key: str, model: Model) -> float:
     if type(item) is int and abs(item) < 2**53:
         return item
     try:
-        return constant_number(item, key)
+        return constant_number(item, key, model.scope)
     except InputError as fault:
-        if not fault.problem.startswith("unknown name"):
+        if not fault.problem.startswith("unknown name") or "time_unit" in fault.remedy:
             raise
         raise InputError(
             key,

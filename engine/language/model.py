@@ -9,12 +9,14 @@ from sojourn.engine.base.terms import Timing
 from sojourn.engine.language.enumeration import Enumeration
 from sojourn.engine.language.expression import (
     ONE,
+    TIME,
     ZERO,
     Expr,
     node,
     number,
     parameters_in,
     reads_state,
+    walk,
 )
 from sojourn.engine.language.never import is_never
 from sojourn.engine.language.scope import Scope
@@ -65,6 +67,11 @@ class Event:
     restarts: tuple[int, ...] = ()
     speed: Expr = ONE
     """How fast a delay's clock runs, read afresh in each state. At 0 it is kept, and stands."""
+
+    @property
+    def scheduled(self) -> bool:
+        """It fires at set times, if its guard holds then: see `schedules`."""
+        return self.law is not None and self.law.op == "schedule"
 
     @cached_property
     def branch_weights(self) -> tuple[Expr, ...]:
@@ -128,6 +135,14 @@ class Model:
     """A PRISM model's reward structures in their order, those without a name too."""
     components: tuple[Component, ...] = ()
     """In the order of their definition."""
+
+    @cached_property
+    def has_calendar(self) -> bool:
+        """Some event is scheduled, or has a rate or a probability that reads the time."""
+        if any(event.scheduled for event in self.events):
+            return True
+        weights = (weight for event in self.events for weight in event.branch_weights)
+        return TIME in walk(weights)
 
     @cached_property
     def structural(self) -> frozenset[str]:

@@ -76,7 +76,7 @@ def _meaning(scope: Scope, binding: Binding, name: str) -> Expr:
         named = is_name(value) and (value not in binding.defaults or value == name)
         if named or value in scope.words:
             return node("symbol", value=value)
-    meaning = require_stateless(scope.anything(value, key), key)
+    meaning = require_stateless(scope.anything(value, key), key, timed=True)
     # A swept distribution or named value keeps its default until a point chooses another.
     is_number = meaning.op not in LAW_OPS and not is_symbolic(meaning)
     return parameter(name) if is_number and binding.is_open(name) else meaning

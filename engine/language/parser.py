@@ -9,16 +9,20 @@ Runs of one precedence stay flat, so only brackets, calls and prefix operators n
     cases                  condition, result, condition, result, ..., default
     call                   the function named in value
     tuple                  the right side of `in`
+    list                   values in square brackets, for a profile
 """
 
 import math
 import re
 import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from typing import NoReturn
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.input_warnings import warn
 from sojourn.engine.language.expression import Expr, node, number
+from sojourn.engine.language.units import UNIT_NAMES
 
 MAX_NESTING = 100
 KEYWORDS = frozenset({"and", "or", "not", "if", "else", "in"})
@@ -188,6 +192,29 @@ class _Parser:
                 self.fail(f"',' or '{closing}'")
         return items
 
+    def quantity(self, digits: str) -> Expr:
+        """The number that was just read, with its percent sign or its unit."""
+        if self.token == "%":
+            following = _TOKEN.match(self.source, self.position)
+            kind = following.lastgroup if following else None
+            word = following[kind] if following and kind else ""
+            if word in ("+", "-", "("):
+                if not self.source[self.start - 1].isspace():
+                    warn(
+                        self.key,
+                        f"'{digits}% {word}' is a remainder, not a percentage",
+                        f"Write ({digits}%) for a percentage, or {digits} % for the remainder.",
+                    )
+            elif kind in (None, "sign") or word in KEYWORDS:
+                self.advance()
+                finite = 0 < float(digits) < math.inf
+                return number(float(Decimal(digits).scaleb(-2) if finite else digits))
+        if self.kind == "name" and self.token in UNIT_NAMES:
+            unit = node("name", value=self.token)
+            self.advance()
+            return node("chain", number(float(digits)), unit, value=("*",))
+        return number(float(digits))
+
     def operand(self, weakest: int) -> Expr:
         kind, token = self.kind, self.token
         if token == "not" and weakest < _NOT:
@@ -203,11 +230,13 @@ class _Parser:
             inner = self.nested(self.expression, 0)
             self.expect(")")
             return inner
+        if self.take("["):
+            return node("list", *self.listed("]"))
         if kind not in ("number", "name", "text") or token in KEYWORDS or token == "not in":
             self.fail("a number, a name or '('")
         self.advance()
         if kind == "number":
-            return number(math.inf if token.lower() == ".inf" else float(token))
+            return number(math.inf) if token.lower() == ".inf" else self.quantity(token)
         if kind == "text":
             return node("text", value=token[1:-1])
         if token in TRUTHS:

@@ -15,18 +15,22 @@ from collections.abc import Callable, Iterable
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.enumeration import Enumeration, Label, as_label
 from sojourn.engine.language.expression import (
+    TIME,
     ZERO,
     Expr,
     node,
     number,
     reads_state,
+    reads_time,
     reduce_left,
 )
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.law_syntax import FAMILIES, LAW_OPS, empirical_law, law_operands
 from sojourn.engine.language.parser import parse, too_deep
+from sojourn.engine.language.profiles import read_steps
+from sojourn.engine.language.units import UNIT_NAMES, unit_value
 
-_FUNCTIONS = ("min", "max", "abs", "floor", "ceil", "sqrt", "exp", "log")
+_FUNCTIONS = ("min", "max", "abs", "floor", "ceil", "sqrt", "exp", "log", "sin", "cos")
 
 
 def is_symbolic(expr: Expr) -> bool:
@@ -38,8 +42,8 @@ def is_symbolic(expr: Expr) -> bool:
 class Scope:
     """The names that a model's expressions may use. Each is worked out when first needed."""
 
-    def __init__(self, files: Files) -> None:
-        self.files = files
+    def __init__(self, files: Files, time_unit: str | None = None) -> None:
+        self.files, self.time_unit = files, time_unit
         self.words: set[Label] = set()
         """The named values that may be written bare."""
         self.labels: dict[str, Callable[[], Expr]] = {}
@@ -101,7 +105,9 @@ class Scope:
         return _position(self.anything(source, key, values), values, key)
 
 
-def require_stateless(expr: Expr, key: str) -> Expr:
+def require_stateless(expr: Expr, key: str, timed: bool = False) -> Expr:
+    if not timed and reads_time(expr):
+        raise InputError(key, "this cannot depend on `time`", "Use only parameters here.")
     if reads_state(expr):
         raise InputError(key, "this cannot depend on the state", "Use only parameters here.")
     return expr
@@ -192,6 +198,8 @@ class _Resolver:
                 return self.call(tree.value, tree.args)
             case "tuple":
                 raise InputError(self.key, "a list of values is compared", "Use it after `in`.")
+            case "list":
+                raise InputError(self.key, "a list stands for one value", "Give one value here.")
         return node(tree.op, *map(self.number, tree.args))
 
     def text(self, text: str) -> Expr:
@@ -214,6 +222,12 @@ class _Resolver:
             return node("symbol", value=name)
         if name == "inf":
             return number(math.inf)
+        if name == "pi":
+            return number(math.pi)
+        if name == "time":
+            return TIME
+        if name in UNIT_NAMES:
+            return number(unit_value(name, scope.time_unit, self.key))
         known = [*map(str, expected.labels if expected else ()), *scope.names()]
         raise InputError(self.key, f"unknown name '{name}'", suggest(name, known))
 
@@ -269,13 +283,15 @@ class _Resolver:
         if function == "entries":
             remedy = "Write entries(CONDITION) as the whole of a reward."
             raise InputError(self.key, "entries counts events, and has no value in a state", remedy)
+        if function == "steps":
+            return read_steps(trees, self.number, self.scope.files, self.key)
         if function in FAMILIES:
             return node("law", *self.law_arguments(function, trees), value=function)
         if function not in _FUNCTIONS:
             raise InputError(
                 self.key,
                 f"unknown function '{function}'",
-                suggest(function, [*_FUNCTIONS, *FAMILIES]),
+                suggest(function, [*_FUNCTIONS, "steps", *FAMILIES]),
             )
         operands = [self.number(tree) for tree in trees]
         if function in ("min", "max") and operands:

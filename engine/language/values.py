@@ -19,31 +19,37 @@ _GENERATOR = re.compile(r"\s*(range|linspace|geomspace)\s*\(")
 _DIGITS = 12
 
 
-def count_values(value: object, key: str) -> int | None:
+def count_values(value: object, key: str, units: Scope | None = None) -> int | None:
     """How many values `expand_values` would give; None for a single value."""
     if isinstance(value, list | tuple):
         return len(value)
-    generator = _generator(value, key)
+    generator = _generator(value, key, units)
     return None if generator is None else generator[0]
 
 
-def expand_values(value: object, key: str) -> list[Any] | None:
+def expand_values(value: object, key: str, units: Scope | None = None) -> list[Any] | None:
     """The values of a list, or of a generator; None for a single value."""
     if isinstance(value, list | tuple):
         return list(value)
-    generated = generated_values(value, key)
+    generated = generated_values(value, key, units)
     return None if generated is None else generated.tolist()
 
 
-def generated_values(value: object, key: str) -> np.ndarray[Any, Any] | None:
+def generated_values(
+    value: object, key: str, units: Scope | None = None
+) -> np.ndarray[Any, Any] | None:
     """The numbers of a generator, rounded so that 0.1 + 0.2 is 0.3; None for anything else."""
-    generator = _generator(value, key)
+    generator = _generator(value, key, units)
     return None if generator is None else generator[1]()
 
 
-def constant_number(source: object, key: str) -> float:
-    """The value of a number, or of an expression without names."""
-    return _constant(Scope(Files()).constant(source, key), key)
+def constant_number(source: object, key: str, units: Scope | None = None) -> float:
+    """The value of a number, or of an expression with no names but the units of a scope."""
+    return _constant(_bare(units).constant(source, key), key)
+
+
+def _bare(units: Scope | None) -> Scope:
+    return Scope(Files(), None if units is None else units.time_unit)
 
 
 def _constant(expr: Expr, key: str) -> float:
@@ -57,7 +63,9 @@ def _constant(expr: Expr, key: str) -> float:
     return value
 
 
-def _generator(value: object, key: str) -> tuple[int, Callable[[], Any]] | None:
+def _generator(
+    value: object, key: str, units: Scope | None
+) -> tuple[int, Callable[[], Any]] | None:
     if not isinstance(value, str) or not _GENERATOR.match(value):
         return None
     call = parse(value, key)
@@ -65,8 +73,8 @@ def _generator(value: object, key: str) -> tuple[int, Callable[[], Any]] | None:
         raise InputError(
             key, f"'{value:.60}' computes with a list", "Change its arguments instead."
         )
-    scope = Scope(Files())
-    arguments = [_constant(scope.number(tree, key), key) for tree in call.args]
+    scope = _bare(units)
+    arguments = [_constant(scope.constant(tree, key), key) for tree in call.args]
     if not all(map(math.isfinite, arguments)):
         raise InputError(key, f"'{value:.60}' has no end", "Give finite numbers.")
     if call.value == "range":

@@ -106,7 +106,7 @@ class StateLayout:
 
 
 UNDEFINED_REMEDY = (
-    "Look for a division by zero, an overflow, or a root or logarithm out of range; "
+    "Look for a division by zero, an overflow, or a root, logarithm or profile out of range; "
     "`a if condition else b` evaluates one side only."
 )
 

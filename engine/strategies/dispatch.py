@@ -20,10 +20,17 @@ def _candidates(request: Request, context: SolveContext) -> tuple[list[Strategy]
     asked, forced = context.strategies, request.measure.method
     if forced != "auto":  # what names no strategy is a method on the explored process
         forced = forced if any(each.name == forced for each in asked) else Exploring.name
-        asked = tuple(each for each in asked if each.name == forced)
-    said = [(each, each.objections(request)) for each in asked]
+        asked = tuple(each for each in asked if each.name == forced or hasattr(each, "restates"))
+    said = [(each, _objections(each, request)) for each in asked]
     objections = [reason for _, reasons in said for reason in reasons]
     return [each for each, reasons in said if not reasons], objections
+
+
+def _objections(strategy: Strategy, request: Request) -> list[str]:
+    if request.has_calendar and not hasattr(strategy, "follows_calendar"):
+        forced = request.measure.method != "auto"
+        return ["it needs rates and rewards that do not depend on the time"] if forced else [""]
+    return strategy.objections(request)
 
 
 def solve_requests(requests: Sequence[Request], context: SolveContext) -> list[Reply]:

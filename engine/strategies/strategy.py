@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.language.bytecode import Numbers
 from sojourn.engine.language.measure import Measure
@@ -32,7 +33,15 @@ class Instance:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        return Dynamics(self.model, [measure.reward for measure in self.measures.values()])
+        if self.model.has_calendar:
+            raise InputError(
+                "model",
+                "it follows a calendar, so it is no process with constant rates",
+                "This needs a model without `time`, `every`, `at` and proof tests.",
+            )
+        return Dynamics(
+            self.model, [m.reward for m in self.measures.values() if not m.has_calendar]
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,10 @@ class Request:
     """Blocks of cells that are different points of the sweep, folded into one."""
     wanted: Bools | None = None
     """[time, argument, point] the cells that earlier strategies left empty; None for all."""
+
+    @property
+    def has_calendar(self) -> bool:
+        return self.instance.model.has_calendar or self.measure.has_calendar
 
     @property
     def points(self) -> int:
@@ -94,7 +107,11 @@ class Reply:
 
 
 class Strategy(Protocol):
-    """As with a method, what it says of a point must not depend on the rest of the batch."""
+    """As with a method, what it says of a point must not depend on the rest of the batch.
+
+    It is given no request that `has_calendar`, unless it has the attribute `follows_calendar`.
+    With the attribute `restates`, it only puts other requests, and serves any forced method.
+    """
 
     name: str
     """The `method` that forces it."""
