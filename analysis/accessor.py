@@ -40,12 +40,11 @@ class SojournAccessor:
         `x` runs across, `y` up a heat map, and `color` gets a curve for each value. A selection is
         one value or a list, as in `mu=0.2`; `at` takes those whose names are keywords here.
         """
-        from matplotlib import pyplot
-
         from sojourn.analysis.plotting.figure import Request, draw
+        from sojourn.analysis.plotting.shown_once import new_figure
 
         request = Request(measure, {**(at or {}), **selections}, x, y, color, scale)
-        return draw(self._dataset, request, pyplot.figure).figure
+        return draw(self._dataset, request, new_figure).figure
 
     def best(
         self,

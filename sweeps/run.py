@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,12 @@ from sojourn.sweeps.execution.inventory import take_inventory
 from sojourn.sweeps.execution.pool import ClusterError
 from sojourn.sweeps.execution.reporting import Reporter
 from sojourn.sweeps.execution.solving import SweepSolver
-from sojourn.sweeps.experiment import Experiment, experiment_from_resolved, load_experiment
+from sojourn.sweeps.experiment import (
+    Experiment,
+    Overrides,
+    experiment_from_resolved,
+    load_experiment,
+)
 from sojourn.sweeps.experiment.cluster_settings import cluster_settings
 from sojourn.sweeps.planning.plan import Plan, make_plan
 from sojourn.sweeps.planning.room import require_room
@@ -50,7 +55,7 @@ class Report:
 
 def run_experiment(
     experiment: Source,
-    overrides: Iterable[str] = (),
+    overrides: Overrides = (),
     *,
     client: "Client | None" = None,
     overwrite: bool = False,
@@ -88,7 +93,7 @@ def run_experiment(
 
 def run_to_store(
     source: Source,
-    overrides: Iterable[str],
+    overrides: Overrides,
     reporter: Reporter,
     client: "Client | None" = None,
     overwrite: bool = False,
@@ -108,7 +113,7 @@ def run_to_store(
             raise (fault if fault.file else plan.experiment.locate(fault)) from None
 
 
-def _load(source: Source, overrides: Iterable[str]) -> Experiment:
+def _load(source: Source, overrides: Overrides) -> Experiment:
     if isinstance(source, Mapping) or not _is_store(location := os.fspath(source)):
         return load_experiment(source, overrides)
     if is_swapping(folder := open_folder(location)):

@@ -124,7 +124,7 @@ class Problem:
             self._instances[chosen] = Instance(model, measures)
         return self._instances[chosen]
 
-    def _groups(self, points: Points, count: int) -> Iterator[tuple[Chosen, Numbers, Ints]]:
+    def _by_instance(self, points: Points, count: int) -> Iterator[tuple[Chosen, Numbers, Ints]]:
         """The points that share an instance."""
         for chosen, numbers, group in by_choice(points, count, self._written_in) if count else ():
             try:
@@ -199,8 +199,12 @@ class Problem:
         return result
 
     def _one_point(self, points: Points) -> Batch:
-        chosen, numbers, _ = next(self._groups(points, 1))
+        chosen, numbers, _ = next(self._by_instance(points, 1))
         return self._batch(chosen, numbers, 1)
+
+    def at(self, points: Points) -> Batch:
+        """One point, with nothing explored yet."""
+        return self._one_point(points)
 
     def describe(self, points: Points) -> Description:
         with np.errstate(all="ignore"):
@@ -227,7 +231,7 @@ class Problem:
         """A point's fault is recorded in its outcome, never raised."""
         names = self.measures if measures is None else measures
         results = {name: self._measure_result(name, count) for name in names}
-        for chosen, numbers, group in self._groups(points, count):
+        for chosen, numbers, group in self._by_instance(points, count):
             with nullcontext(results) if len(group) == count else self._part(results, group) as own:
                 try:
                     with np.errstate(all="ignore"), one_blas_thread():

@@ -4,7 +4,9 @@ import codecs
 import os
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.workbook import sheet_text, workbook_and_sheet
@@ -137,6 +139,8 @@ class Files:
     def __init__(self, base: Path | None = None, texts: dict[str, str] | None = None) -> None:
         self.base = base
         self.texts = dict(texts or {})
+        self.functions: dict[str, Callable[..., Any]] = {}
+        """Models that were given as functions, by what stands for them under `python`."""
 
     def read(self, name: str, key: str) -> str:
         """The text of the file `name`, relative to `base`; `key` is the setting that names it."""

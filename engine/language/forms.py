@@ -21,6 +21,7 @@ from sojourn.engine.language.parameters import (
     missing_value,
 )
 from sojourn.engine.language.python_form import call_function, load_function, signature_defaults
+from sojourn.engine.language.python_values import as_written
 from sojourn.engine.language.schedules import keeping_arguments, with_time_in_place
 from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.shape import TEXT, Field, Record
@@ -62,7 +63,7 @@ class Form:
         if self.kind == "components":
             self._parts = read_parts(spec["components"], "model.components", files)
         elif self.kind == "python":
-            self._function = load_function(spec["python"], files.base)
+            self._function = load_function(spec["python"], files)
             self.defaults = signature_defaults(self._function) | self.defaults
         elif self.kind == "prism":
             from sojourn.engine.language.prism.form import PrismForm  # loads lark
@@ -136,9 +137,12 @@ class Form:
         for name, value in values.items():
             if value is None:
                 raise missing_value(name)
-        returned = call_function(self._function, values)
+        given = Files(self.files.base)
+        returned = as_written(call_function(self._function, values), "model", given)
+        # The samples that one point brings must not pile up among the experiment's files.
+        files = Files(given.base, self.files.texts | given.texts) if given.texts else self.files
         unit = {"time_unit": self.spec["time_unit"]} if "time_unit" in self.spec else {}
-        inner = Form({**unit, **returned}, self.files)
+        inner = Form({**unit, **returned}, files)
         # Measures may name the function's numeric arguments, unless the model has taken the name.
         taken = {*returned.get("state", ()), *returned.get("formulas", ()), "state"}
         inner.defaults |= {

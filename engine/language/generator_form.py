@@ -17,7 +17,7 @@ from sojourn.engine.language.rows import STATE, Rows
 from sojourn.engine.language.scope import Scope
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Generator:
     states: int
     sources: Ints
@@ -26,6 +26,10 @@ class Generator:
     initial: int | Floats
     rewards: Mapping[str, Floats]
     names: Enumeration | None
+
+    def __repr__(self) -> str:
+        rewards = f"; rewards: {', '.join(self.rewards)}" if self.rewards else ""
+        return f"<{self.states:,} states, {len(self.rates):,} transitions{rewards}>"
 
 
 def checked_generator(

@@ -9,16 +9,19 @@ from typing import Any
 
 from sojourn.engine.base.deadline import TimeLimitError
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.files import Files
 
 _KEY = "model.python"
 
 
-def load_function(target: str, beside: Path | None) -> Callable[..., Any]:
+def load_function(target: str, files: Files) -> Callable[..., Any]:
     """The module may be installed, lie beside the experiment, or lie in the working folder."""
+    if target in files.functions:
+        return files.functions[target]
     module_name, _, name = target.partition(":")
     if not name or not all(part.isidentifier() for part in module_name.split(".")):
         raise InputError(_KEY, f"found '{target}'", "Write package.module:function.")
-    folders = [str(folder) for folder in (beside, Path.cwd()) if folder is not None]
+    folders = [str(folder) for folder in (files.base, Path.cwd()) if folder is not None]
     sys.path.extend(folder for folder in folders if folder not in sys.path)
     importlib.invalidate_caches()
     try:

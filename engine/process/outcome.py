@@ -1,7 +1,7 @@
 """What the engine hands to the layers above it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -52,6 +52,10 @@ class Forecast:
     seconds: float
     passed_on: bool = False
     """Among strategies: `reason` is why this one leaves the measure to the next."""
+    remedy: str = ""
+    """What would spare the user that; `reason` is then the one cause."""
+    details: tuple[str, ...] = ()
+    """Every objection, for those who ask."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,10 @@ class Description:
     class_reason: str
     """The cycle or the clocks that keep it out of the simpler class."""
     forecasts: Mapping[str, Forecast]
+    idle_events: frozenset[str] = frozenset()
+    """The keys of those that are never enabled."""
+    dead_ends: Mapping[str, str] = field(default_factory=dict)
+    """By the key of a long-run measure, an absorbing state and the way to it."""
 
 
 @dataclass(frozen=True)

@@ -86,8 +86,9 @@ class Sampler:
             return cache, reachability(cache, goal.mode, stops)
         return empty_cache(self.rules, goal.initial.shape[1], _CACHE_NODES), Reachability()
 
-    def block(self, marks: Floats, first: int, count: int) -> Block:
-        events, goal = len(self.rules.events), self.goal._replace(marks=marks)
+    def walker(self, goal: Goal, count: int) -> Walker:
+        """Before the first of `count` paths through `cache`."""
+        events, marks = len(self.rules.events), goal.marks
         cache, fields, is_long = self.cache, self.rules.fields, goal.mode == walk.WINDOWS
         usage = no_usage(cache, self.reachability.complete, events, len(fields))
         passed = np.zeros((count * is_long, len(marks), goal.initial.shape[1]), np.int64)
@@ -103,6 +104,12 @@ class Sampler:
             passed,
         )
         walker.counts[walk.NODE] = -1
+        return walker
+
+    def block(self, marks: Floats, first: int, count: int) -> Block:
+        goal, cache, fields = self.goal._replace(marks=marks), self.cache, self.rules.fields
+        walker = self.walker(goal, count)
+        usage, passed = walker.usage, walker.passed
         rows = 1 if goal.mode >= walk.TOTAL else len(marks)
         outcomes = np.empty((count, rows, max(len(walker.stays), 1)))
         status = walk.PAUSED
@@ -117,7 +124,7 @@ class Sampler:
             raise WalkError(status, state, counts[walk.LAST_EVENT])
         tail_index = float(cache.heaviest[0])
         events = counts[walk.STEP] - 2 * count
-        if is_long:
+        if goal.mode == walk.WINDOWS:
             usage.drift[:] = drift_sums(fields, goal.initial[0], passed[:, -2], passed[:, -1])
         draws = int(walker.stream[4])
         return Block(outcomes, events, draws, counts[walk.UNSETTLED], tail_index, usage)

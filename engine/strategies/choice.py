@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sojourn.engine.base.terms import Statistic
 from sojourn.engine.language.measure import Measure
 from sojourn.engine.markov.methods import MARKOV_METHODS
 from sojourn.engine.process.outcome import Forecast
@@ -57,7 +58,7 @@ def unanswered(measure: Measure, reasons: str) -> str:
     )
 
 
-def forecast(measure: Measure, process: Process, ranking: Ranking) -> Forecast:
+def forecast(measure: Measure, process: Process, question: Question, ranking: Ranking) -> Forecast:
     """For a process at one point."""
     order = [
         at
@@ -67,10 +68,11 @@ def forecast(measure: Measure, process: Process, ranking: Ranking) -> Forecast:
     if not order:
         said = ranking.reasons()
         said += [f"{method.name}: out of reach here" for method in ranking.methods]
-        reasons = "; ".join(dict.fromkeys(said))
+        details = tuple(dict.fromkeys(said))
         if may_pass_on(measure, process, ranking):
-            return Forecast("", f"nothing exact applies ({reasons})", 0.0, passed_on=True)
-        return Forecast("", unanswered(measure, reasons), 0.0)
+            cause, remedy = _cause_and_remedy(measure, process, question, ranking)
+            return Forecast("", cause, 0.0, True, remedy, details)
+        return Forecast("", unanswered(measure, "; ".join(details)), 0.0)
     name, *others = dict.fromkeys(ranking.methods[at].name for at in order)
     if measure.method != "auto":
         why = "asked for"
@@ -78,3 +80,36 @@ def forecast(measure: Measure, process: Process, ranking: Ranking) -> Forecast:
         why = f"ranked before {', '.join(others)}" if others else "the only one that applies"
     seconds = float(ranking.seconds[order[0], 0])
     return Forecast(name, f"{why}; {ERROR_WORDS[ERROR_KINDS[name]]}", seconds)
+
+
+def _cause_and_remedy(
+    measure: Measure, process: Process, question: Question, ranking: Ranking
+) -> tuple[str, str]:
+    """Of all that keeps the exact methods away, what the user could most easily change."""
+    smaller = "Make the model smaller, or the times shorter."
+    if ranking.methods:
+        return f"{ranking.methods[0].name} applies, but is out of reach at this size", smaller
+    delays = _without_phases(process)
+    if not delays:
+        nearest = min(ranking.objections, key=lambda each: len(each[1]))
+        name, said = next((each for each in ranking.objections if "phase" in each[0]), nearest)
+        return f"the nearest exact method is {name}, but {said[0]}", smaller
+    names = ", ".join(f"'{name}'" for name in delays[:3]) + (", ..." if len(delays) > 3 else "")
+    spread = question.statistic in (Statistic.CDF, Statistic.TAIL, Statistic.QUANTILE)
+    asked = f"the distribution of {measure.subject}" if spread else measure.subject
+    subject = f"the delay of {names} is" if len(delays) == 1 else f"the delays of {names} are"
+    remedy = "An exact answer needs erlang or hypoexponential delays, or mixtures of them"
+    mean = replace(question, statistic=Statistic.MEAN, arguments=question.arguments[:, :1])
+    if spread and question.after is None and ranking_for(measure, process, mean).methods:
+        remedy += "; the mean is exact as it is"
+    return f"{subject} not phase-type, and no exact method then gives {asked} here", f"{remedy}."
+
+
+def _without_phases(process: Process) -> list[str]:
+    """The events whose delays are not made of exponential phases."""
+    clocks = process.graph.clocks
+    if clocks is None:
+        return []
+    general = np.array([law.phase_type() is None for law in process.laws(0)])
+    events = np.unique(clocks.event[general[clocks.law]])
+    return list(dict.fromkeys(process.graph.events[event].name for event in events))

@@ -97,7 +97,7 @@ def _failure(measure: Measure, reasons: list[str], objections: list[str]) -> str
 def describe_requests(requests: Sequence[Request], context: SolveContext) -> Description:
     """Forecasts by each measure's key, with the greatest size that a strategy gives."""
     found = [_candidates(request, context) for request in requests]
-    passed: dict[str, list[str]] = {request.measure.key: [] for request in requests}
+    passed: dict[str, list[Forecast]] = {request.measure.key: [] for request in requests}
     forecasts: dict[str, Forecast] = {}
     sizes = [Description(None, None, "not explored", "no strategy applies", {})]
     for strategy in context.strategies:
@@ -110,12 +110,26 @@ def describe_requests(requests: Sequence[Request], context: SolveContext) -> Des
             sizes.insert(-1, strategy.describe(own, context))
             for key, forecast in sizes[-2].forecasts.items():
                 if forecast.passed_on:
-                    passed[key].append(forecast.reason)
+                    passed[key].append(forecast)
                 else:
-                    said = "; ".join(filter(None, (*passed[key], forecast.reason)))
-                    forecasts[key] = replace(forecast, reason=said)
+                    forecasts[key] = _after(passed[key], forecast)
     for request, (_, objections) in zip(requests, found, strict=True):
         key = request.measure.key
-        failure = _failure(request.measure, passed[key], objections)
+        failure = _failure(request.measure, _details(passed[key]), objections)
         forecasts.setdefault(key, Forecast("", failure, 0.0))
     return replace(max(sizes, key=lambda size: size.states or 0), forecasts=forecasts)
+
+
+def _after(passed: Sequence[Forecast], chosen: Forecast) -> Forecast:
+    """With one cause for the passing on: the first that has a remedy, or else the last."""
+    said = [each for each in passed if each.reason]
+    if not said:
+        return chosen
+    cause = next((each for each in said if each.remedy), said[-1])
+    reason = "; ".join(filter(None, (cause.reason, chosen.reason)))
+    details = (*_details(said), *chosen.details)
+    return replace(chosen, reason=reason, remedy=cause.remedy, details=details)
+
+
+def _details(passed: Sequence[Forecast]) -> list[str]:
+    return [line for each in passed for line in each.details or (each.reason,)]

@@ -18,6 +18,7 @@ from sojourn.engine.process.outcome import Description, Forecast
 from sojourn.engine.protocol.auto import Ranking, solve_by, solve_ranked
 from sojourn.engine.protocol.question import Answer, Quantity
 from sojourn.engine.statespace.cache import Slice
+from sojourn.engine.statespace.oddities import dead_end, idle_events
 from sojourn.engine.strategies.averaging import at_time_zero, averaged, may_move_at_once
 from sojourn.engine.strategies.choice import forecast, may_pass_on, ranking_for, unanswered
 from sojourn.engine.strategies.question_builder import BuiltQuestion, QuestionBuilder
@@ -37,12 +38,14 @@ class Exploring:
             measure, faults = request.measure, Faults(1)
             for built in questions(builder, request, part.points, faults):
                 ranking = ranking_for(measure, built.process, built.question)
-                forecasts[measure.key] = forecast(measure, built.process, ranking)
+                forecasts[measure.key] = forecast(measure, built.process, built.question, ranking)
             if faults.messages:
                 forecasts[measure.key] = Forecast("", faults.messages[0], 0.0)
         graph = part.process.graph
         found = classify(graph)
-        return Description(graph.states, len(graph.target), found.name, found.reason, forecasts)
+        ends = {r.measure.key: end for r in requests if (end := dead_end(part, r.measure))}
+        size = graph.states, len(graph.target)
+        return Description(*size, found.name, found.reason, forecasts, idle_events(part), ends)
 
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
         first, replies = requests[0], [Reply(request) for request in requests]

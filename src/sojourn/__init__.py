@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from sojourn.api import open, run
     from sojourn.engine.base.errors import InputError
     from sojourn.engine.base.input_warnings import InputWarning
+    from sojourn.exploration import explore
     from sojourn.modelling import Model
     from sojourn.single_point import Solution, solve
     from sojourn.unfolding import to_semi_markov
@@ -18,6 +19,7 @@ __all__ = [
     "InputWarning",
     "Model",
     "Solution",
+    "explore",
     "open",
     "run",
     "solve",
@@ -30,6 +32,7 @@ _HOMES = {
     "InputWarning": "engine.base.input_warnings",
     "Model": "modelling",
     "Solution": "single_point",
+    "explore": "exploration",
     "open": "api",
     "run": "api",
     "solve": "single_point",

@@ -5,6 +5,8 @@ from typing import Any, Required, TypedDict
 
 from numpy.typing import ArrayLike
 
+from sojourn.display import model_html
+
 Expression = str | int | float | bool
 
 
@@ -23,7 +25,8 @@ class Branch(TypedDict, total=False):
 class Event(TypedDict, total=False):
     when: Expression
     rate: Expression
-    delay: str
+    delay: Any
+    """Text, a frozen `scipy.stats` law, or an array of observed times."""
     immediate: Expression
     then: Mapping[str, Expression]
     branches: Sequence[Branch]
@@ -84,3 +87,6 @@ class Model(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return f"Model({self._spec!r})"
+
+    def _repr_html_(self) -> str:
+        return model_html(self._spec)

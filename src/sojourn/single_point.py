@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.api import Source
+from sojourn.analysis.wording import label, with_error
+from sojourn.api import ModelSource
+from sojourn.display import html_table
 from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.input_warnings import python_warnings, warn
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
+from sojourn.engine.language.python_values import as_written
 from sojourn.engine.language.values import constant_number, expand_values
 from sojourn.engine.process.outcome import Axis
 from sojourn.engine.protocol.labels import ERROR_KINDS
@@ -45,17 +48,31 @@ class Solution:
                 coordinates[name] = coordinates[name][places]
         return Solution(value, error, self.method, coordinates)
 
+    def _repr_html_(self) -> str:
+        values, errors, axes = np.asarray(self.value), np.asarray(self.error), self.coordinates
+        rows = (
+            [
+                *(label(axis[at]) for axis, at in zip(axes.values(), cell, strict=False)),
+                with_error(float(values[cell]), float(errors[cell])),
+            ]
+            for cell in np.ndindex(values.shape)
+        )
+        return html_table([*axes, f"value, by {self.method}"], rows)
 
-def solve(model: Source, measure: str | Mapping[str, Any], **parameters: object) -> Solution:
+
+def solve(model: ModelSource, measure: str | Mapping[str, Any], **parameters: object) -> Solution:
     """One measure at one point, with no store and no cluster.
 
-    `model` is a `Model`, a model's mapping, a built-in family's name or the path of a PRISM file.
-    `measure` is a measure's mapping or a PRISM property. Write `lambda_` for `lambda`.
+    `model` is a `Model`, a model's mapping, a function that returns one, a family's name, or the
+    path of a YAML or PRISM file. `measure` is a measure's mapping, its name in that YAML file, or
+    a PRISM property. Write `lambda_` for `lambda`.
     """
     with python_warnings():
         problem = problem_at(model, measure, parameters)
         outcome, axes = problem.solve({}, 1)["measure"], problem.axes("measure")
-        asked = {} if isinstance(measure, str) else _order_asked(_plain(measure), axes)
+        asked = (
+            {} if isinstance(measure, str) else _order_asked(as_written(measure, "", Files()), axes)
+        )
     if outcome.failure[0] >= 0:
         raise InputError("", outcome.messages[outcome.failure[0]])
     if outcome.inexact[0]:
@@ -94,35 +111,32 @@ def _order_asked(measure: Mapping[str, Any], axes: Sequence[Axis]) -> dict[str, 
 
 
 def problem_at(
-    model: Source, measure: str | Mapping[str, Any], parameters: Mapping[str, object]
+    model: ModelSource, measure: str | Mapping[str, Any], parameters: Mapping[str, object]
 ) -> Problem:
     """The problem with these parameters fixed, and its one measure called "measure"."""
-    files = Files(Path.cwd())
-    measures = {"measure": {"property": measure} if isinstance(measure, str) else _plain(measure)}
-    if isinstance(model, Mapping):
-        definition = _plain(model)
-    elif Path(model).suffix:
-        definition = {"prism": os.fspath(model)}
-    else:
-        from sojourn.sweeps.experiment import load_experiment
-
-        family = {"defaults": [{"model": os.fspath(model)}, "_self_"], "measures": measures}
-        experiment = load_experiment(family)
-        definition, files = dict(experiment.spec["model"]), experiment.files
-    spec = {"model": definition, "measures": measures}
+    spec, files = _spec_of(model)
+    if isinstance(measure, str):
+        measure = spec.get("measures", {}).get(measure) or {"property": measure}
+    spec = spec | {"measures": {"measure": as_written(measure, "measures.measure", files)}}
+    definition = spec["model"]
     known, values = parameter_names(spec, files), dict(definition.get("parameters") or {})
     for name, value in parameters.items():
         name = name[:-1] if name not in known and keyword.iskeyword(name[:-1]) else name
         if name not in known:
             raise InputError(name, "the model has no such parameter", suggest(name, known))
-        values[name] = _plain(value)
+        values[name] = as_written(value, f"model.parameters.{name}", files)
     return Problem(spec | {"model": definition | {"parameters": values}}, files, ())
 
 
-def _plain(value: Any) -> Any:
-    """NumPy numbers and arrays, and ranges, as the lists and numbers that a file would give."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+def _spec_of(model: ModelSource) -> tuple[dict[str, Any], Files]:
+    files = Files(Path.cwd())
+    if isinstance(model, Mapping) or callable(model):
+        return {"model": as_written(model, "model", files)}, files
+    if not isinstance(model, str | os.PathLike):
+        remedy = "Give a Model, a mapping, a function, a family's name or a path."
+        raise InputError("model", f"found a {type(model).__name__}", remedy)
+    if Path(model).suffix.lower() not in ("", ".yaml", ".yml"):
+        return {"model": {"prism": os.fspath(model)}}, files
+    from sojourn.sweeps.experiment.single_model import load_model
+
+    return load_model(os.fspath(model))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sojourn.api import Source
+from sojourn.api import ModelSource
 from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.clocks.semi_markov_form import transformation
 from sojourn.engine.distributions.base import Distribution
@@ -32,7 +32,7 @@ class SemiMarkovProcess:
 
 
 def to_semi_markov(
-    model: Source, observed: str | None = None, **parameters: object
+    model: ModelSource, observed: str | None = None, **parameters: object
 ) -> SemiMarkovProcess:
     """Unfold a model until each state has one history, and average the carried clocks.
 

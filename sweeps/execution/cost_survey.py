@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import Floats, Ints
-from sojourn.engine.process.outcome import Description, Points
+from sojourn.engine.process.outcome import Description, Forecast, Points
+from sojourn.sweeps.execution.hints import give_hints
 from sojourn.sweeps.execution.pool import Pool
 from sojourn.sweeps.execution.probing import descriptions, forecast_seconds, probe
 from sojourn.sweeps.planning.plan import Plan
@@ -78,17 +79,19 @@ class CostSurvey:
         return max(sizes, default=0)
 
     @property
-    def simulated(self) -> list[str]:
+    def simulated(self) -> dict[str, Forecast]:
         """The measures that some point simulates."""
         forecasts = (item for each in self.descriptions for item in each.forecasts.items())
-        return list(dict.fromkeys(name for name, f in forecasts if f.method == "simulation"))
+        return {name: f for name, f in forecasts if f.method == "simulation"}
 
 
 def take_survey(plan: Plan, candidates: Ints, pool: Pool) -> CostSurvey:
     """Describe those of the candidates at which a parameter is extreme, and the last."""
     chosen = {len(candidates) - 1, *_extremes(plan.points(candidates))}
     positions = candidates[sorted(chosen)].tolist()
-    found = descriptions(probe(plan, positions, pool, plan.problem.limits.seconds))
+    probes = probe(plan, positions, pool, plan.problem.limits.seconds)
+    give_hints(plan, probes)
+    found = descriptions(probes)
     seconds = np.array([_seconds(description) for description in found.values()])
     solvable = np.array(list(found), np.int64)[seconds > 0]
     return CostSurvey(

@@ -8,6 +8,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.process.outcome import Description
+from sojourn.sweeps.execution.hints import give_hints
 from sojourn.sweeps.execution.pool import InProcess
 from sojourn.sweeps.execution.probing import Probe, descriptions, forecast_seconds, objection, probe
 from sojourn.sweeps.experiment.cluster_settings import cluster_settings
@@ -39,6 +40,7 @@ def preview(plan: Plan) -> Preview:
         wanted = np.array([np.count_nonzero(~plan.skipped(block)) for block in plan.blocks()])
         probes = _probes(plan, wanted)
         sound = _require_sound(probes)
+        give_hints(plan, probes)
     except InputError as fault:
         raise plan.experiment.locate(fault) from None
     seconds = int(wanted.sum()) * sum(map(forecast_seconds, sound)) / len(sound)

@@ -2,10 +2,10 @@
 
 import sys
 import time
-from typing import Any
 
 from sojourn.escaping import printable
 from sojourn.sweeps.execution.internal_faults import FaultLog
+from sojourn.sweeps.execution.notebook_bar import NotebookBar, in_notebook
 
 _LOG_SECONDS = 30.0
 
@@ -25,7 +25,7 @@ class Reporter:
         self._quiet = quiet
         self._has_compiled = False
         self._logged = time.monotonic()
-        self._bar: Any = None
+        self._bar: NotebookBar | _TerminalBar | None = None
 
     def notice(self, text: str) -> None:
         if not self._quiet:
@@ -44,10 +44,12 @@ class Reporter:
             return
         left = "" if seconds_left is None else f"about {duration(seconds_left)} left"
         count = f"{done:,}/{total:,} points"
-        if self._bar is None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
-            self._bar = _start_bar(total)
+        if self._bar is None and in_notebook():
+            self._bar = NotebookBar(total)
+        elif self._bar is None and sys.stderr.isatty():
+            self._bar = _TerminalBar(total)
         if self._bar is not None:
-            self._bar.update(self._bar.task_ids[0], completed=done, description=f"{count}  {left}")
+            self._bar.show(done, f"{count}  {left}")
         elif time.monotonic() - self._logged > _LOG_SECONDS:
             self._logged = time.monotonic()
             self.notice(f"{count} {left}")
@@ -58,19 +60,25 @@ class Reporter:
             self._bar = None
 
 
-def _start_bar(total: int) -> Any:
-    from rich import progress
-    from rich.console import Console
+class _TerminalBar:
+    def __init__(self, total: int) -> None:
+        from rich import progress
+        from rich.console import Console
 
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TextColumn("{task.description}"),
-        console=Console(stderr=True),
-        transient=True,
-        refresh_per_second=4,
-    )
-    bar.add_task("", total=total)
-    bar.start()
-    return bar
+        self._bar = progress.Progress(
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}"),
+            console=Console(stderr=True),
+            transient=True,
+            refresh_per_second=4,
+        )
+        self._task = self._bar.add_task("", total=total)
+        self._bar.start()
+
+    def show(self, done: int, text: str) -> None:
+        self._bar.update(self._task, completed=done, description=text)
+
+    def stop(self) -> None:
+        self._bar.stop()

@@ -77,10 +77,10 @@ class SweepSolver:
     def _choose_pool(self) -> None:
         survey, pieces = self._survey, self._backlog.pieces
         limit = self._plan.problem.limits.seconds
-        for name in survey.simulated:
-            forced = self._plan.problem.measures[name].method == "simulation"
-            why = "" if forced else " Nothing exact applies: `sojourn check` gives the reasons."
-            self._reporter.notice(f"{name} is simulated, so its error is a 99% interval.{why}")
+        for name, forecast in survey.simulated.items():
+            more = "`sojourn check --why` gives every reason." if forecast.details else ""
+            said = (f"{name} is simulated: {forecast.reason}.", forecast.remedy, more)
+            self._reporter.notice(" ".join(filter(None, said)))
         if self._needs_backstop(survey.dearest > (limit or 0) / 10):
             self._use_local_workers(pieces)
         elif survey.dearest > _TRUSTED_SECONDS:

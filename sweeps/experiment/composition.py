@@ -7,7 +7,7 @@ interpreting it and remembers the file that it came from.
 
 import builtins
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -40,16 +40,20 @@ _REMOVABLE = ("sweep", "sweep.grid", "sweep.zip", "measures", "model.events", "m
 
 
 def compose(
-    primary: Document, library: Library, choices: Mapping[str, str]
+    primary: Document,
+    library: Library,
+    choices: Mapping[str, str | None],
+    last: Collection[str] = (),
 ) -> tuple[Tree, dict[str, str]]:
     """The composed tree, and for each key that another file set, that file's label.
 
-    `choices` are the config groups chosen on the command line.
+    `choices` are the config groups chosen on the command line. One that the files do not have
+    comes before the file, or after it if it is among the `last`.
     """
     composition = _Composition(primary, library)
     try:
         with _HYDRA_IS_GLOBAL, _fresh_hydra(), _Source.serving(composition):
-            config = _compose_with_choices(choices)
+            config = _compose_with_choices(choices, last)
     except MissingConfigException as fault:
         group, _, name = (fault.missing_cfg_file or "").rpartition("/")
         problem = f"there is no {fault.missing_cfg_file}.yaml beside this file or built in"
@@ -65,14 +69,18 @@ def compose(
     return composition.redeem(OmegaConf.to_container(config), ""), composition.origins
 
 
-def _compose_with_choices(choices: Mapping[str, str]) -> DictConfig:
+def _compose_with_choices(choices: Mapping[str, str | None], last: Collection[str]) -> DictConfig:
     """`model=NAME` replaces the files' choice, and needs no `+` where they make none."""
-    overrides = {group: f"{group}={_quoted(name)}" for group, name in choices.items()}
-    added: list[dict[str, str]] = []
+    overrides = {
+        group: f"{group}={_quoted(name)}" if name else f"~{group}"
+        for group, name in choices.items()
+    }
+    before: list[Any] = []
+    after: list[Any] = []
     while True:
         # Only a primary config that Hydra finds by itself can extend the search path.
         search = {"searchpath": [f"{_Source.scheme()}://files"]}
-        root = {"defaults": [*added, _PRIMARY, "_self_"], "hydra": search}
+        root = {"defaults": [*before, _PRIMARY, *after, "_self_"], "hydra": search}
         ConfigStore.instance().store(_ROOT, root)
         try:
             return hydra.compose(_ROOT, list(overrides.values()))
@@ -80,7 +88,7 @@ def _compose_with_choices(choices: Mapping[str, str]) -> DictConfig:
             unmatched = (group for group in overrides if f"use +{group}=" in str(fault))
             if (group := next(unmatched, None)) is None:
                 raise
-            added.append({group: choices[group]})
+            (after if group in last else before).append({group: choices[group]})
             del overrides[group]
 
 
@@ -202,13 +210,17 @@ class _Source(ConfigSource):
         return ConfigResult(self.provider, self.full_path(), config, {"package": package})
 
     def is_group(self, config_path: str) -> bool:
-        return config_path in GROUPS or self._composition.library.has_group(config_path)
+        return config_path in GROUPS or self._library(config_path).has_group(config_path)
 
     def is_config(self, config_path: str) -> bool:
-        return config_path == _PRIMARY or self._composition.library.find(config_path) is not None
+        return config_path == _PRIMARY or self._library(config_path).find(config_path) is not None
 
     def available(self) -> bool:
         return True
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> builtins.list[str]:
-        return self._composition.library.options(config_path)
+        return self._library(config_path).options(config_path)
+
+    def _library(self, config_path: str) -> Library:
+        """A folder hydra/ holds the settings of some application, which are not meant for us."""
+        return Library(()) if config_path.split("/")[0] == "hydra" else self._composition.library

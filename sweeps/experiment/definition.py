@@ -26,10 +26,17 @@ class Experiment:
     point_limit: int
     origins: Mapping[str, str] = field(default_factory=dict)
     """The file, or the command line, that set each key not set by the experiment's own file."""
+    references: str = ""
+    """The keys that `${...}` named, which `resolved` no longer shows."""
 
     @property
     def spec(self) -> Tree:
         return engine_spec(self.resolved)
+
+    def is_built_in(self, key: str) -> bool:
+        """Whether the entry at `key` is ours, so that the user is not to be blamed for it."""
+        labels = [v for k, v in self.origins.items() if k == key or k.startswith(f"{key}.")]
+        return all(label.startswith("built-in ") for label in labels or [self.file])
 
     def locate(self, fault: InputError) -> InputError:
         """The fault, naming the file in which its key was written."""

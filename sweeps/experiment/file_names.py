@@ -53,9 +53,9 @@ def rebased(value: Any, key: str, folder: str) -> Any:
 
 
 def within(folder: str, name: str) -> str:
-    """`name` under `folder`, unless it is absolute, a URL, or still to be filled in."""
+    """`name` under `folder`, unless it is absolute, a URL, given in Python or to be filled in."""
     name = os.path.expanduser(name) if name.startswith("~/") else name
     is_complete = "://" in name or PureWindowsPath(name).anchor
-    if folder == "." or is_complete or not name or name.startswith(("${", "???")):
+    if folder == "." or is_complete or not name or name.startswith(("${", "???", "<")):
         return name
     return posixpath.normpath(posixpath.join(folder, name))

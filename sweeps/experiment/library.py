@@ -50,10 +50,10 @@ class Library:
     folders: tuple[Path, ...] = (BUILT_IN,)
 
     @classmethod
-    def beside(cls, folder: Path) -> "Library":
+    def beside(cls, folder: Path, others: tuple[Path, ...] = ()) -> "Library":
         """Hydra projects keep experiment/ and model/ side by side, so that layout is found too."""
         parent = [folder / ".."] if folder.resolve().name == "experiment" else []
-        return cls((folder, *parent, BUILT_IN))
+        return cls((folder, *parent, *others, BUILT_IN))
 
     def find(self, name: str) -> Path | None:
         """The file for a name such as `model/raid`."""

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,64 +12,68 @@ from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.components.shapes import CELL_FIELDS
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
+from sojourn.engine.language.python_values import as_written
 from sojourn.sweeps.experiment.cluster_choice import choose_cluster
 from sojourn.sweeps.experiment.definition import Experiment, engine_spec, locate
 from sojourn.sweeps.experiment.editing import apply_override, parameters_of, set_parameter
 from sojourn.sweeps.experiment.file_names import OPENED_SECTIONS, folder_from, rebased, within
+from sojourn.sweeps.experiment.groups import (
+    SEARCH_PATH,
+    choice_of,
+    may_choose_own_group,
+    own_group_choices,
+    search_folders,
+)
 from sojourn.sweeps.experiment.library import GROUPS, SUFFIXES, Document, Library, read_document
-from sojourn.sweeps.experiment.overrides import COMMAND_LINE, Override, parse_override
-from sojourn.sweeps.experiment.references import refuse_resolvers, resolve_references
+from sojourn.sweeps.experiment.overrides import COMMAND_LINE, Override, Overrides, read_overrides
+from sojourn.sweeps.experiment.references import references_in, resolve_references
 from sojourn.sweeps.experiment.shapes import DEFAULT_POINT_LIMIT, EXPERIMENT_SHAPE
 from sojourn.sweeps.experiment.sweep_section import read_sweep, whole_number
 from sojourn.sweeps.experiment.tree import Tree, plain_copy, section
 
 _HOLDS_PARAMETERS = re.compile(r"(model\.parameters|sweep\.(?:grid|sample\.over|zip\.[^.]+))\.")
+_APPENDED = ("experiment", "+")
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def load_experiment(source: Source, overrides: Iterable[str] = ()) -> Experiment:
+def load_experiment(source: Source, overrides: Overrides = ()) -> Experiment:
     """Load a built-in name, the path of a YAML file, or a mapping. Raises `InputError`."""
-    if isinstance(source, Mapping):
-        name, document = "experiment", Document(_plain_mapping(source), "experiment", Path())
-    else:
-        path = _find(os.fspath(source))
+    files, references = Files(), ""
+    parsed = read_overrides(overrides, files)
+    if not isinstance(source, Mapping):
+        path = _find(os.fspath(source), search_folders(parsed))
         name, document = path.stem, read_document(path)
-    return _Loader(document, Files(document.folder.absolute())).load(name, overrides)
+    else:
+        if type(source).__module__.startswith("omegaconf"):
+            from sojourn.sweeps.experiment.app_config import resolved_node  # loads OmegaConf
+
+            references, source = references_in(source), resolved_node(source)
+        content = plain_copy(as_written(source, "", files))
+        name, document = "experiment", Document(content, "experiment", Path())
+    files.base = document.folder.absolute()
+    return _Loader(document, files, references).load(name, parsed)
 
 
 def experiment_from_resolved(
-    resolved: Mapping[str, Any], texts: Mapping[str, str], name: str, overrides: Iterable[str] = ()
+    resolved: Mapping[str, Any], texts: Mapping[str, str], name: str, overrides: Overrides = ()
 ) -> Experiment:
     """The experiment that a store records, which needs none of its original files."""
-    document = Document(plain_copy(resolved), name, Path())
-    return _Loader(document, Files(Path.cwd(), dict(texts))).load(name, overrides)
+    document, files = Document(plain_copy(resolved), name, Path()), Files(Path.cwd(), dict(texts))
+    references = " ".join(section(resolved, "model", "parameters"))  # any may have been named
+    return _Loader(document, files, references).load(name, read_overrides(overrides, files))
 
 
-def _plain_mapping(source: Mapping[str, Any]) -> Tree:
-    if not type(source).__module__.startswith("omegaconf"):
-        return plain_copy(source)
-    from omegaconf import OmegaConf
-    from omegaconf.errors import OmegaConfBaseException
-
-    # Its references may lead into the rest of an application's config, so OmegaConf follows them.
-    refuse_resolvers(OmegaConf.to_container(source))
-    try:
-        return plain_copy(OmegaConf.to_container(source, resolve=True))
-    except OmegaConfBaseException as fault:
-        raise InputError(fault.full_key or "", str(fault).splitlines()[0], "Correct it.") from None
-
-
-def _find(source: str) -> Path:
+def _find(source: str, folders: tuple[Path, ...]) -> Path:
     path = Path(os.path.expanduser(source))
     if path.suffix.lower() in SUFFIXES:
-        return path
+        return Library((Path(), *folders)).find(str(path)) or path
     if path.suffix.lower() in (".prism", ".sm", ".pm", ".csv", ".xlsx"):
         remedy = "Name it in an experiment; for PRISM, `sojourn new FILE --from MODEL` writes one."
         raise InputError("", "this is a model, not an experiment", remedy, source)
-    library = Library.beside(Path())
+    library = Library.beside(Path(), folders)
     if found := Library().find(f"experiment/{source}") or library.find(f"experiment/{source}"):
         return found
-    if found := path if os.path.isfile(path) else Library((Path(),)).find(str(path)):
+    if found := path if os.path.isfile(path) else Library((Path(), *folders)).find(str(path)):
         return found
     if source in library.options("model"):
         remedy = f"`sojourn new FILE --from {source}` writes an experiment on it."
@@ -78,23 +83,24 @@ def _find(source: str) -> Path:
 
 
 class _Loader:
-    def __init__(self, document: Document, files: Files) -> None:
+    def __init__(self, document: Document, files: Files, references: str) -> None:
+        self._references = references
         self._document = document
         self._files = files
         self._library = Library.beside(document.folder)
         self._origins: dict[str, str] = {}
 
-    def load(self, name: str, overrides: Iterable[str]) -> Experiment:
-        texts = [overrides] if isinstance(overrides, str) else overrides
+    def load(self, name: str, overrides: list[Override]) -> Experiment:
+        self._library = Library.beside(self._document.folder, search_folders(overrides))
+        overrides = [override for override in overrides if override.key != SEARCH_PATH]
         try:
-            tree = self._overridden([parse_override(text) for text in texts])
+            tree = self._overridden(overrides)
             return self._experiment(name, _validated(tree))
         except InputError as fault:
             raise locate(fault, self._origins, self._document.label) from None
 
     def _overridden(self, overrides: list[Override]) -> Tree:
-        choices = {o.key: o.value for o in overrides if _chooses_group(o)}
-        tree = self._composed(choices)
+        tree, overrides = self._with_groups(overrides)
         of_parameters = []
         if "components" in section(tree, "model"):
             overrides = [_naming_cells(override) for override in overrides]
@@ -103,13 +109,27 @@ class _Loader:
                 of_parameters.append(override)
             elif override.key == "model.parameters" and isinstance(override.value, dict):
                 of_parameters += override.entries()
-            elif not _chooses_group(override):
+            else:
                 _refuse_if_also_a_parameter(tree, override)
                 apply_override(tree, self._from_working_folder(override))
                 self._origins[override.key] = COMMAND_LINE
         for override in of_parameters:
             self._set_parameter(tree, _parameter_of(override), override)
+        self._references += references_in(tree)
         return tree
+
+    def _with_groups(self, overrides: list[Override]) -> tuple[Tree, list[Override]]:
+        """The tree with the config groups that these choose, and the other overrides."""
+        chosen = [override for override in overrides if _chooses_group(override)]
+        own = [o for o in overrides if may_choose_own_group(o, self._library)]
+        if own:
+            parameters: Collection[str] = ()
+            with suppress(InputError):  # the files may be incomplete without those groups
+                tree = self._composed(chosen)
+                parameters = section(tree, "model", "parameters")
+                parameters = parameter_names(engine_spec(_validated(tree)), self._files)
+            chosen += own_group_choices(own, parameters, EXPERIMENT_SHAPE.fields)
+        return self._composed(chosen), [each for each in overrides if each not in chosen]
 
     def _set_parameter(self, tree: Tree, name: str, override: Override) -> None:
         if override.prefix.startswith("+") and len(override.path) > 1:
@@ -123,15 +143,15 @@ class _Loader:
         self._origins[f"model.parameters.{name}"] = COMMAND_LINE
         self._origins[f"sweep.grid.{name}"] = COMMAND_LINE
 
-    def _composed(self, choices: dict[str, str]) -> Tree:
-        for group, name in choices.items():
-            self._library.require(group, name)
+    def _composed(self, chosen: list[Override]) -> Tree:
+        choices = {override.key: choice_of(override, self._library) for override in chosen}
+        last = [o.key for o in chosen if o.key not in GROUPS or (o.key, o.prefix) == _APPENDED]
         cluster = choices.pop("cluster", None)
         tree = plain_copy(self._document.content)
         if "defaults" in tree or choices:
             from sojourn.sweeps.experiment.composition import compose  # loads Hydra
 
-            tree, self._origins = compose(self._document, self._library, choices)
+            tree, self._origins = compose(self._document, self._library, choices, last)
         tree["cluster"] = choose_cluster(
             cluster, tree.get("cluster"), self._document, self._library
         )
@@ -166,6 +186,7 @@ class _Loader:
             seed=whole_number(resolved.get("seed", 0), "seed", least=0),
             point_limit=whole_number(min(point_limit, 2**62), "limits.points", least=1),
             origins=self._origins,
+            references=self._references,
         )
 
 
@@ -208,6 +229,7 @@ def _validated(tree: Tree) -> Tree:
     resolved = _without_empty(resolve_references(tree), fields)
     if isinstance(resolved.get("sweep"), dict):
         resolved["sweep"] = _without_empty(resolved["sweep"], ("grid", "zip", "sample", "table"))
+    _drop_null_keys(resolved)
     if "defaults" in resolved:
         remedy = "Choose a group instead, as in model=NAME."
         raise InputError("defaults", "cannot be overridden", remedy)
@@ -218,3 +240,16 @@ def _validated(tree: Tree) -> Tree:
 def _without_empty(tree: Tree, keys: Iterable[str]) -> Tree:
     empty = {key for key in keys if tree.get(key) in (None, {})}
     return {key: value for key, value in tree.items() if key not in empty}
+
+
+def _drop_null_keys(tree: Tree) -> None:
+    """`rate: null` removes what an event inherits, and so for the keys of a measure."""
+    models = [section(tree, "model")]
+    entries = list(section(tree, "measures").values())
+    for model in models:
+        parts = [part for part in section(model, "components").values() if isinstance(part, dict)]
+        entries += section(model, "events").values()
+        models += parts
+    for entry in (each for each in entries if isinstance(each, dict)):
+        for key in [key for key, value in entry.items() if value is None]:
+            del entry[key]

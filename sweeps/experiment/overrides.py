@@ -2,11 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from sojourn.engine.base.errors import InputError
-from sojourn.sweeps.experiment.tree import MAX_DEPTH
+from sojourn.engine.language.files import Files
+from sojourn.engine.language.python_values import as_written
+from sojourn.sweeps.experiment.tree import MAX_DEPTH, plain_copy
 from sojourn.sweeps.experiment.yaml_text import read_scalar
 
 COMMAND_LINE = "command line"
@@ -15,6 +18,7 @@ _OVERRIDE = re.compile(r"\s*(\+\+|\+|~|)([^=\s][^=]*?)\s*(?:=(.*))?", re.DOTALL)
 _QUOTED = re.compile(r"""\s*("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')""", re.DOTALL)
 _HYDRA_FUNCTION = re.compile(r"\s*(?:(?:choice|sort|int|float|str|bool)\(|range\([^=]*=)")
 _HYDRA_ESCAPE = re.compile(r"\\([()\[\]{}:=, \t])")
+_SECTIONS = ("model", "sweep", "measures")
 _TEXT_KEYS = ("output", "description")
 _HOW_TO_WRITE = "Close every bracket and quotation mark, or put the whole value in quotes."
 
@@ -39,6 +43,30 @@ class Override:
 
     def refusal(self, problem: str, remedy: str) -> InputError:
         return InputError(self.text[:200], problem, remedy, COMMAND_LINE)
+
+
+Overrides = Iterable[str | Mapping[str, Any]] | Mapping[str, Any]
+"""Texts as on the command line, or mappings from what stands before the = to a Python value."""
+
+
+def read_overrides(given: Overrides, files: Files) -> list[Override]:
+    overrides = []
+    for each in [given] if isinstance(given, str | Mapping) else given:
+        if isinstance(each, str):
+            overrides.append(parse_override(each))
+        else:
+            overrides += [_from_python(key, value, files) for key, value in each.items()]
+    return overrides
+
+
+def _from_python(key: str, value: Any, files: Files) -> Override:
+    if "=" in key:
+        raise InputError(key[:200], "a key holds no =", "Write {KEY: VALUE}.", COMMAND_LINE)
+    override = parse_override(f"{key}=_")
+    is_parameter = override.path[:2] == ("model", "parameters") or override.path[0] not in _SECTIONS
+    place = f"sweep.grid.{override.path[-1]}" if is_parameter else override.key
+    value = plain_copy(as_written(value, place, files), override.key)
+    return replace(override, text=f"{key}={value}", value=value)
 
 
 def parse_override(text: str) -> Override:

@@ -35,6 +35,15 @@ def refuse_resolvers(value: Any, key: str = "") -> None:
         raise InputError(key, problem, "Pass the value as an override instead.")
 
 
+def has_resolver(value: Any) -> bool:
+    return bool(_RESOLVER.search(str(value)))
+
+
+def references_in(value: Any) -> str:
+    """The keys that it refers to, as one text."""
+    return " ".join(re.findall(r"\$\{[^}]*", str(value)))
+
+
 def resolve_references(tree: Tree) -> Tree:
     refuse_resolvers(tree)
     return _Resolver(tree).resolve(tree, (), 0)

@@ -118,7 +118,17 @@ def _partial(schema: Mapping[str, Any]) -> dict[str, Any]:
     if "properties" in schema:
         partial["properties"] = {k: _partial(item) for k, item in schema["properties"].items()}
     if isinstance(entry := schema.get("additionalProperties"), dict):
-        partial["additionalProperties"] = {"anyOf": [_partial(entry), {"type": "null"}]}
+        partial["additionalProperties"] = _or_null(_removable(_partial(entry)))
     if "anyOf" in schema:
         partial["anyOf"] = [_partial(option) for option in schema["anyOf"]]
     return partial
+
+
+def _removable(entry: dict[str, Any]) -> dict[str, Any]:
+    keys = {name: _or_null(item) for name, item in entry.get("properties", {}).items()}
+    return entry | {"properties": keys} if keys else entry
+
+
+def _or_null(schema: Mapping[str, Any]) -> dict[str, Any]:
+    described = {name: item for name, item in schema.items() if name == "description"}
+    return {**described, "anyOf": [schema, {"type": "null"}]}

@@ -42,6 +42,21 @@ def read_scalar(text: str) -> Any:
     return float(number) if _FLOAT.fullmatch(number) else text
 
 
+def write_yaml(tree: Any) -> str:
+    """Text that `parse_yaml` reads as this tree."""
+    return yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=1000)
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        """PyYAML leaves 1e-5 bare, which it alone reads as text."""
+        style = None if isinstance(read_scalar(text), str) else "'"
+        return self.represent_scalar(f"{_STANDARD_TAG}str", text, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
 def parse_yaml(text: str) -> Any:
     """The one document in `text`, or None if there is none."""
     # Text pasted from a web page is indented with no-break spaces.

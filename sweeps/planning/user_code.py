@@ -17,7 +17,7 @@ from sojourn.sweeps.experiment import Experiment
 
 def model_function(experiment: Experiment) -> Callable[..., Any] | None:
     target = experiment.spec["model"].get("python")
-    return None if target is None else load_function(target, experiment.files.base)
+    return None if target is None else load_function(target, experiment.files)
 
 
 def code_digest(function: Callable[..., Any]) -> str:
@@ -46,6 +46,13 @@ def pickled_by_value(function: Callable[..., Any] | None) -> Iterator[None]:
 
 
 def _is_interactive(value: object) -> bool:
+    """Of a script or a notebook, or made at run time: no module's text says what it holds."""
+    if inspect.isfunction(value) and "<" in value.__qualname__:
+        return not any(each is value for each in value.__globals__.values()) or _in_main(value)
+    return _in_main(value)
+
+
+def _in_main(value: object) -> bool:
     return getattr(value, "__module__", None) == "__main__"
 
 

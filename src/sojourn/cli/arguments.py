@@ -4,6 +4,8 @@ from argparse import ArgumentParser
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sojourn.cli.hydra_flags import declare_hydra_flags
+
 _OVERRIDES = (
     "Hydra overrides, such as output=out.zarr, cluster=local or measures.work.time=[1,2]. "
     "mu=0.2 fixes a parameter; mu=0.1,0.2 or mu=geomspace(0.05,2,40) sweeps it"
@@ -30,11 +32,22 @@ def _run(parser: ArgumentParser) -> None:
         "--overwrite", action="store_true", help="replace a store made from another experiment"
     )
     parser.add_argument("--retry-failed", action="store_true", help="solve failed points again")
+    declare_hydra_flags(parser)
 
 
 def _check(parser: ArgumentParser) -> None:
     _experiment(parser)
     _overrides(parser)
+    parser.add_argument("--why", action="store_true", help="list every method's objection")
+    declare_hydra_flags(parser)
+
+
+def _inspect(parser: ArgumentParser) -> None:
+    _experiment(parser)
+    _overrides(parser)
+    parser.add_argument("--path", metavar="T", type=float, help="print a sample path up to time T")
+    parser.add_argument("--json", action="store_true", help="print all of it, as JSON")
+    declare_hydra_flags(parser, printing=False)
 
 
 def _no_arguments(parser: ArgumentParser) -> None:
@@ -101,6 +114,7 @@ class Command:
 COMMANDS = {
     "run": Command("solve every point into a Zarr store; run again, only what is missing", _run),
     "check": Command("validate an experiment and say how it would be solved", _check),
+    "inspect": Command("show one point's states, transitions and classes, or a path", _inspect),
     "list": Command("list the built-in experiments and model families", _no_arguments),
     "new": Command("write a commented experiment to start from", _new),
     "show": Command("summarise a store: axes, measures, progress, errors, failures", _show),

@@ -4,6 +4,7 @@ import textwrap
 from argparse import Namespace
 
 from sojourn.analysis.wording import point_label
+from sojourn.cli.hydra_flags import overrides_of, print_config
 from sojourn.engine.process.outcome import Description
 from sojourn.escaping import printable
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
@@ -19,15 +20,17 @@ _WIDTH = 100
 
 
 def execute(arguments: Namespace) -> int:
+    if arguments.cfg:
+        return print_config(arguments)
     with hearing_interrupts(), Reporter().faults.listening():
-        experiment = load_experiment(arguments.experiment, arguments.overrides)
+        experiment = load_experiment(arguments.experiment, overrides_of(arguments))
         plan = make_plan(experiment)
         found = preview(plan)
     _line("experiment", ": ".join(filter(None, (experiment.name, experiment.description))))
     _line("points", _points(plan, found))
     _line("store", f"{experiment.output}, about {size_text(found.store_bytes)}")
     _line("cluster", found.cluster)
-    _show_probes(found.probes)
+    _show_probes(found.probes, arguments.why)
     if found.seconds >= _LONG_SECONDS:
         print()
         advice = "Use fewer points, a looser accuracy or a cluster; limits.seconds caps a point."
@@ -49,7 +52,7 @@ def _points(plan: Plan, found: Preview) -> str:
     return text + (f", of which {found.skipped:,} skipped" if found.skipped else "")
 
 
-def _show_probes(probes: tuple[Probe, ...]) -> None:
+def _show_probes(probes: tuple[Probe, ...], why: bool) -> None:
     """Each point says only what the one before did not."""
     size, solution = None, None
     for probe in probes:
@@ -65,7 +68,7 @@ def _show_probes(probes: tuple[Probe, ...]) -> None:
             _start_point(probe)
             _show_size(found)
         if solution != before[1]:
-            _show_solution(found)
+            _show_solution(found, why)
 
 
 def _start_point(probe: Probe) -> None:
@@ -81,8 +84,13 @@ def _show_size(found: Description) -> None:
         _line("states", f"{found.states:,}, with {found.transitions:,} transitions")
 
 
-def _show_solution(found: Description) -> None:
+def _show_solution(found: Description, why: bool) -> None:
     _line("class", ": ".join(filter(None, (found.process_class, found.class_reason))))
     for name, forecast in found.forecasts.items():
         method = f"by {forecast.method}" if forecast.method else "would fail"
         _line("measure", ": ".join(filter(None, (f"{name} {method}", forecast.reason))))
+        more = "--why lists every method's objection." if forecast.details and not why else ""
+        if forecast.remedy:
+            _line("remedy", f"{forecast.remedy} {more}")
+        for objection in forecast.details if why else ():
+            _line("objection", objection)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sojourn.cli.debugging import show_traceback
+from sojourn.cli.hydra_flags import overrides_of, print_config
 from sojourn.cli.lasting import lasting_objects
 
 with lasting_objects():
@@ -26,12 +27,14 @@ _CAUSES_SHOWN = 5
 
 
 def execute(arguments: Namespace) -> int:
+    if arguments.cfg:
+        return print_config(arguments)
     started, reporter = time.monotonic(), Reporter()
     try:
         with _cleaning_up_when_terminated():
             report = run_to_store(
                 arguments.experiment,
-                arguments.overrides,
+                overrides_of(arguments),
                 reporter,
                 overwrite=arguments.overwrite,
                 retry_failed=arguments.retry_failed,
