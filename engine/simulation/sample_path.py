@@ -34,6 +34,9 @@ class SamplePath:
 
 def sample_path(model: Model, point: Mapping[str, float], time: float, seed: int) -> SamplePath:
     """Each event earns its own number, so the walk's earnings tell which one has fired."""
+    if model.has_calendar:
+        remedy = "This needs a model without `time`, `every`, `at` and proof tests."
+        raise InputError("path", "the model follows a calendar", remedy)
     marking = Reward(ZERO, {at: number(at + 1) for at in range(len(model.events))})
     measure = Measure("path", Subject.ACCUMULATED_REWARD, Statistic.MEAN, Accuracy(), marking)
     tables = ModelTables(model, measure, None)
