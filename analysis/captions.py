@@ -36,7 +36,8 @@ def describe(definition: Mapping[str, Any]) -> str:
 
 def _quantity(words: Mapping[str, str]) -> str:
     reward, time, until = words.get("reward", ""), words.get("time"), words.get("until")
-    reward = reward if reward.isidentifier() else f"({reward})"
+    plain = reward.replace(".", "_").isidentifier() or reward.startswith("entries(")
+    reward = reward if plain else f"({reward})"
     moment = {None: "in the long run", "time": "at each time"}.get(time, f"at time {time}")
     before = f", before {words['avoid']}" if "avoid" in words else ""
     work = "the work" if words.get("work") == "work" else words.get("work")

@@ -78,7 +78,7 @@ def state_diagram(store: Store) -> Diagram:
     where = f" at {point_label(point)}" if point else ""
     try:
         problem = Problem(spec, _StoredFiles(None, dict(provenance.files)), tuple(point), points)
-        graph = problem.process(points).graph
+        graph = problem.covering(points, 1).process(points).graph
     except InputError as fault:
         if "limits.states" in str(fault):
             return Diagram(

@@ -12,6 +12,7 @@ from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.language.annotations import ANNOTATION_FIELDS
 from sojourn.engine.language.expression import ONE, Expr, reads_time
+from sojourn.engine.language.false_conditions import warn_of_counts
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.measure import Measure, Setting, Subject
 from sojourn.engine.language.model import Model, Reward
@@ -126,6 +127,8 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
         measure = read_property(spec["property"], key, model)
     else:
         measure = _read_quantity(spec, key, model)
+        if "reward" in spec and spec["of"] != "importance":
+            warn_of_counts(measure.reward.rate, f"{key}.reward", model)
     if measure.subject == Subject.INSTANT_REWARD and measure.reward.entries is not None:
         remedy = "Count them with accumulated_reward, or get their frequency with steady_reward."
         raise InputError(f"{key}.reward", "entries have no value at one instant", remedy)

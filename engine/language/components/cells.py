@@ -32,7 +32,7 @@ _MAY_READ_THE_STATE = ("rate", "mttf", "mttr")
 
 
 @dataclass(frozen=True)
-class Range:
+class Allowed:
     words: str
     low: float
     high: float
@@ -50,11 +50,11 @@ class Range:
         )
 
 
-COUNT = Range("a whole number, 0 or more", 0, 1e15, whole=True)
-_FINITE = Range("a finite number, 0 or more", 0, 1e308)
-_POSITIVE = Range("a positive number, or leave it empty", 1e-308, math.inf)
-_SHARE = Range("a number from 0 to 1", 0, 1)
-_RANGES = {
+COUNT = Allowed("a whole number, 0 or more", 0, 1e15, whole=True)
+_FINITE = Allowed("a finite number, 0 or more", 0, 1e308)
+_POSITIVE = Allowed("a positive number, or leave it empty", 1e-308, math.inf)
+_SHARE = Allowed("a number from 0 to 1", 0, 1)
+_ALLOWED = {
     "count": COUNT,
     "rate": _FINITE,
     "mttf": _POSITIVE,
@@ -66,7 +66,7 @@ _RANGES = {
 }
 
 
-def require_in(allowed: Range, value: Expr, key: str, requirements: list[Requirement]) -> None:
+def require_in(allowed: Allowed, value: Expr, key: str, requirements: list[Requirement]) -> None:
     """Now if the value is known, and otherwise at each point."""
     remedy = f"Give {allowed.words}."
     if value.op != "number":
@@ -170,5 +170,5 @@ class Cells:
         if key not in _MAY_READ_THE_STATE:
             require_stateless(value, place)
         if value.op == "number" or not reads_state(value):
-            require_in(_RANGES[key], value, place, self._requirements)
+            require_in(_ALLOWED[key], value, place, self._requirements)
         return value

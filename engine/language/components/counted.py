@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from sojourn.engine.language.components.cells import Range
+from sojourn.engine.language.components.cells import Allowed
 from sojourn.engine.language.components.local_states import LocalStates, State
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, reduce_left
 from sojourn.engine.language.model import Branch, Event, Variable
@@ -79,7 +79,7 @@ class Counted:
         for (at, own), value, (low, high) in zip(
             local.template.variables.items(), values, local.ranges, strict=True
         ):
-            allowed = Range("", low, high, whole=True)
+            allowed = Allowed("", low, high, whole=True)
             if value.op != "number" or not allowed.has(value.value):
                 if at not in self._witnesses:
                     rest = number(min(max(0, low), high))
