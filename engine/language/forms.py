@@ -94,13 +94,14 @@ class Form:
         if self.kind == "python":
             return self._call(binding)
         self._define_parameters(scope, binding)
-        if self.kind == "components":
-            return read_components(self.spec, self._parts, scope, binding)
         if self.kind == "generator":
             return read_generator(self.spec["generator"], scope)
-        model = (read_events if self.kind == "state" else read_tables)(self.spec, scope)
-        for name in scope.names():  # a mistake in something unused is still a mistake
-            scope.meaning(name, "model")
+        if self.kind == "components":
+            model = read_components(self.spec, self._parts, scope, binding)
+        else:
+            model = (read_events if self.kind == "state" else read_tables)(self.spec, scope)
+            for name in scope.names():  # a mistake in something unused is still a mistake
+                scope.meaning(name, "model")
         return keeping_arguments(with_time_in_place(model))
 
     def parameter_scope(

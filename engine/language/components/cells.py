@@ -18,6 +18,7 @@ from sojourn.engine.language.expression import (
     parameter,
     parameters_in,
     reads_state,
+    reads_time,
     walk,
 )
 from sojourn.engine.language.laws import fixed_law
@@ -77,8 +78,8 @@ def require_in(allowed: Allowed, value: Expr, key: str, requirements: list[Requi
 
 
 def folded(value: Expr) -> Expr:
-    """As a number, if it reads neither a swept parameter nor the state."""
-    if not value.args or any(e.op in ("parameter", "variable") for e in walk([value])):
+    """As a number, if it reads neither a swept parameter, the state nor the time."""
+    if not value.args or any(e.op in ("parameter", "variable", "time") for e in walk([value])):
         return value
     return number(evaluate([value], {}).item())
 
@@ -169,6 +170,6 @@ class Cells:
         value = source if isinstance(source, Expr) else folded(self._scope.number(source, place))
         if key not in _MAY_READ_THE_STATE:
             require_stateless(value, place)
-        if value.op == "number" or not reads_state(value):
+        if value.op == "number" or not (reads_state(value) or reads_time(value)):
             require_in(_ALLOWED[key], value, place, self._requirements)
         return value

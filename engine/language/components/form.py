@@ -121,7 +121,7 @@ class _Reader:
         return {"up": lambda: standard.up, "down": lambda: standard.down}, {}
 
     def _declare_custom(self, cells: Cells, outer: _Body) -> tuple[_Meanings, _Meanings]:
-        part, scope = cells.part, Scope(outer.scope.files)
+        part, scope = cells.part, Scope(outer.scope.files, outer.scope.time_unit)
         key = part.row.place
         level = Level(part.path, key, outer.level, lambda: int(cells.settled("count", 1)))
         scope.words = outer.scope.words
@@ -154,7 +154,7 @@ class _Reader:
             scope.meaning(name, "model")  # a mistake in something unused is still a mistake
 
         expansion = Expansion(assembly, [body.level for body in self._bodies if body.level])
-        whole = Scope(scope.files)
+        whole = Scope(scope.files, scope.time_unit)
         whole.words = scope.words
         for name in scope.names():
             whole.define(name, partial(_expanded, expansion, scope, name))

@@ -14,6 +14,7 @@ class Reads(Flag):
     NOTHING = 0
     OWN = auto()
     PARAMETERS = auto()
+    """Swept ones, or the time."""
     OTHERS = auto()
     """Variables outside the copy, which includes any sum over copies."""
 
@@ -32,7 +33,8 @@ class Template:
                 own = expr.op == "variable" and expr.value in self.variables
                 found[expr] = Reads.OWN if own else Reads.OTHERS
             else:
-                found[expr] = Reads.PARAMETERS if expr.op == "parameter" else Reads.NOTHING
+                varies = expr.op in ("parameter", "time")
+                found[expr] = Reads.PARAMETERS if varies else Reads.NOTHING
                 for arg in expr.args:
                     found[expr] |= found[arg]
         return found[root]

@@ -113,6 +113,13 @@ def test_each_copy_restarts_its_own_clock():
     assert_covers(found, 2 * (np.e - 1), 0.02)
 
 
+def test_units_of_time_reach_every_level():
+    site = {"count": 2, "components": {"disk": {"mttf": "3 days", "mttr": "24 hours"}}}
+    model = {"time_unit": "hour", "components": {"site": site}}
+    measure = {"of": "instant_reward", "reward": "site.disk.down", "time": "1 day"}
+    assert_covers(swept(model, measure), 0.5 * -np.expm1(-4 / 3))
+
+
 def test_a_counted_copy_that_leaves_its_range_is_reported():
     events = {"grow": {"when": "x < top", "rate": 1, "then": {"x": "x + 1"}}}
     pool = {"count": 5, "state": {"x": {"max": 2, "initial": 0}}, "events": events}
