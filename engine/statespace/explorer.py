@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.memory import memory_limit
 from sojourn.engine.statespace import search
 from sojourn.engine.statespace.dynamics import Dynamics
 from sojourn.engine.statespace.packing import reindex
@@ -23,6 +24,7 @@ _LARGEST_COPY = 2**25
 # that is too large is thereby refused before its transitions have filled the memory.
 _RECORDED_AT_FIRST = 16_000_000
 _BYTES_PER_STATE, _BYTES_PER_TRANSITION = 80, 24  # with the room that a solver then needs
+_SURELY_FITS = 50_000_000  # bytes
 
 
 class Exploration:
@@ -113,9 +115,9 @@ class Exploration:
             raise self.layout.bad_update(
                 event, variable, float(self._registers[register, lane]), state
             )
-        self._check_size(ask_memory=not record)
+        self._check_size()
 
-    def _check_size(self, ask_memory: bool) -> None:
+    def _check_size(self) -> None:
         states, transitions = self.counts[STATES], self.counts[TRANSITIONS]
         smaller = "bound the variables more tightly, or set `method: simulation` on the measures."
         if states > self.limit:
@@ -124,16 +126,14 @@ class Exploration:
                 f"the model has more than {self.limit:,} states",
                 f"Raise limits.states, {smaller}",
             )
-        if ask_memory:
-            import psutil  # slow to load, and only large models need it
-
-            needed = states * _BYTES_PER_STATE + transitions * _BYTES_PER_TRANSITION
-            if needed > psutil.virtual_memory().total or transitions >= 2**31:
-                raise InputError(
-                    "limits.states",
-                    "the model has more states and transitions than memory holds",
-                    f"Use a larger machine, {smaller}",
-                )
+        needed = states * _BYTES_PER_STATE + transitions * _BYTES_PER_TRANSITION
+        if needed > _SURELY_FITS and (needed > memory_limit() or transitions >= 2**31):
+            raise InputError(
+                "limits.states",
+                "the model has more states and transitions than memory holds "
+                f"({memory_limit() / 1e9:.3g} GB for this process)",
+                f"Give it more memory, {smaller}",
+            )
 
     def _make_room(self, record: bool) -> Ints:
         counts = self.counts

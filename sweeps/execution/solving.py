@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from sojourn.engine.base.memory import memory_limit
 from sojourn.storage.store import Store
 from sojourn.sweeps.execution.backlog import Backlog
 from sojourn.sweeps.execution.cost_survey import take_survey
@@ -114,7 +115,8 @@ class SweepSolver:
         from psutil import virtual_memory
 
         each = _WORKER_BYTES + self._largest_bytes
-        return max(min(workers, CPU_COUNT, virtual_memory().available // each), 1)
+        free = min(virtual_memory().available, memory_limit() - _WORKER_BYTES)
+        return max(min(workers, CPU_COUNT, free // each), 1)
 
     def _use_local_workers(self, most: int) -> None:
         local = ClusterSettings("local", self._room_for(most), timeout=TIMEOUTS["local"])
