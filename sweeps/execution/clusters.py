@@ -18,7 +18,8 @@ from distributed import Client, Security
 
 from sojourn.sweeps.execution.connection import Connection
 from sojourn.sweeps.execution.dask_pool import DaskPool
-from sojourn.sweeps.execution.job_queue import JobKeeper, job_queue_cluster
+from sojourn.sweeps.execution.job_keeper import JobKeeper
+from sojourn.sweeps.execution.job_queue import job_queue_cluster
 from sojourn.sweeps.execution.local_cluster import local_cluster
 from sojourn.sweeps.execution.pool import ClusterError
 from sojourn.sweeps.execution.reporting import Reporter
@@ -61,23 +62,22 @@ def _connect(settings: ClusterSettings, stack: ExitStack, reporter: Reporter) ->
         return Connection(client, settings, settings.workers or 0)
     # Dask gives up for good on a worker that takes over 15 s to come back.
     stack.enter_context(dask.config.set({"distributed.deploy.lost-worker-timeout": "365d"}))
-    cluster: Any
-    jobs = None
-    if settings.kind == "local":
-        cluster = stack.enter_context(local_cluster(settings, security))
-    else:
-        cluster = stack.enter_context(job_queue_cluster(settings, security))
-        jobs = JobKeeper(cluster)
+    start = local_cluster if settings.kind == "local" else job_queue_cluster
+    cluster: Any = stack.enter_context(start(settings, security))
     client = Client(cluster, set_as_default=False)
     stack.callback(client.close, timeout=5)
     most = settings.adapt.maximum if settings.adapt else settings.workers or CPU_COUNT
-    connection = Connection(client, settings, most, jobs)
-    count = f"{'up to ' * bool(settings.adapt)}{most} worker{'s' * (most > 1)}"
-    reporter.notice(f"Starting {count} ({settings.kind}).")
-    if settings.adapt:
+    connection = Connection(client, settings, most)
+    if not connection.is_local:
+        connection.jobs = JobKeeper(cluster, settings, most, reporter.notice)
+        stack.callback(connection.jobs.close)
+        most = connection.expected_workers = connection.jobs.most_workers
+    elif settings.adapt:
         connection.adapt(settings.adapt.minimum, most)
     else:
         cluster.scale(most)
+    count = f"{'up to ' * bool(settings.adapt)}{most} worker{'s' * (most > 1)}"
+    reporter.notice(f"Starting {count} ({settings.kind}).")
     return connection
 
 

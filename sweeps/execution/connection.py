@@ -9,7 +9,7 @@ from typing import Any
 from distributed import Client
 from distributed.deploy import Adaptive
 
-from sojourn.sweeps.execution.job_queue import JobKeeper
+from sojourn.sweeps.execution.job_keeper import JobKeeper
 from sojourn.sweeps.execution.pool import ClusterError
 from sojourn.sweeps.experiment.cluster_settings import ClusterSettings
 
@@ -42,7 +42,7 @@ class Connection:
         except Exception as fault:
             raise self.lost(fault) from None
         if self.jobs is not None:
-            self.jobs.review({facts["name"] for facts in answer["workers"].values()})
+            self.jobs.require_sound()
         return answer["workers"]
 
     def ask_everyone(self, function: Callable[[], Any]) -> dict[str, Any]:
@@ -76,8 +76,11 @@ class Connection:
         """Want a worker for each stretch of work that is worth starting one for."""
         worth = 5.0 if self.is_local else 60.0
         self._wanted = max(math.ceil(min(seconds / worth, points)), running, 1)
+        if self.jobs is not None:
+            self.jobs.wanted_workers = self._wanted
 
     def adapt(self, minimum: int, maximum: int) -> None:
+        """For local workers."""
         connection = self
 
         # Dask's own estimate sees only the batches in flight, which always look like seconds.

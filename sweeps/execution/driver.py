@@ -20,8 +20,8 @@ _DEATHS_TO_CONVICT = 2
 """Alone on a worker, and after one death in company: machines also die for reasons of their own."""
 
 _DIED = (
-    "the worker died each time it tried this point: it crashed or ran out of memory. "
-    "Give workers more memory, or look for a fault in the model's own code."
+    "the worker died each time it tried this point: it crashed or ran out of memory, or its job "
+    "out of time. Give workers more of either, or look for a fault in the model's own code."
 )
 
 

@@ -15,10 +15,18 @@ import xarray as xr
 SOJOURN = [sys.executable, "-c", "import sys, sojourn.cli.main as m; sys.exit(m.main())"]
 DASK = [sys.executable, "-m", "dask"]
 PRIVATE_SCHEDULER = ["--port", "0", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+JOBS_ON_LOOPBACK = [
+    "cluster.workers=1",
+    "cluster.job.cores=1",
+    "cluster.job.memory=2GB",
+    "cluster.timeout=240",
+    "cluster.job.scheduler_options={host: 127.0.0.1}",
+    "cluster.job.worker_extra_args=['--host=127.0.0.1','--dashboard-address=127.0.0.1:0']",
+]
 
 # `act` decides what a point does before it is solved; each call is logged with its process.
 PYTHON_MODEL = """
-import ctypes, os, time
+import ctypes, multiprocessing, os, time
 
 def build(mu=1.0, act="nothing", at=-1.0, pause=0.0):
     if LOG:
@@ -32,6 +40,12 @@ def build(mu=1.0, act="nothing", at=-1.0, pause=0.0):
     if mu == at and act == "hoard":
         hoard = b"x" * 1_200_000_000
         time.sleep(60)
+    if act == "crawl" and not os.path.exists("gate"):
+        time.sleep(1)
+    if act == "fill" and not hasattr(os, "ballast") and multiprocessing.parent_process():
+        import psutil
+        os.ballast = b"x" * (1_660_000_000 - psutil.Process().memory_info().rss)
+        time.sleep(1)
     return {
         "state": {"up": {"initial": True}},
         "events": {

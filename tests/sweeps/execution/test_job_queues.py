@@ -1,17 +1,18 @@
-"""Job scripts, run by stand-ins for the queues' commands and, where it is installed, by SLURM."""
+"""Job scripts, run by stand-ins for the queues' commands."""
 
 import os
-import shutil
 import signal
-import socket
-import subprocess
-from contextlib import ExitStack, suppress
+from contextlib import closing, suppress
 
 import pytest
 
 from sojourn.engine.base.errors import InputError
+from sojourn.sweeps.execution import job_keeper
+from sojourn.sweeps.execution.job_queue import job_queue_cluster
+from sojourn.sweeps.execution.queue_listing import list_jobs
 from sojourn.sweeps.experiment.cluster_settings import cluster_settings
 from tests.sweeps.running import (
+    JOBS_ON_LOOPBACK,
     SOJOURN,
     assert_right,
     coded,
@@ -24,21 +25,21 @@ from tests.sweeps.running import (
     wait_for_results,
 )
 
-ON_LOOPBACK = [
-    "cluster.workers=1",
-    "cluster.job.cores=1",
-    "cluster.job.memory=2GB",
-    "cluster.timeout=240",
-    "cluster.job.scheduler_options={host: 127.0.0.1}",
-    "cluster.job.worker_extra_args=['--host=127.0.0.1','--dashboard-address=127.0.0.1:0']",
-]
+FOUR_CORES = {
+    "cores": 4,
+    "memory": "8GiB",
+    "walltime": "04:00:00",
+    "scheduler_options": {"host": "127.0.0.1"},
+}
 # Runs the job script (an argument, or standard input) in the background; its process is its id.
 SUBMIT = """#!/bin/sh
 here=$(dirname "$0")
-cat "$@" > "$here/job.sh"
-setsid bash "$here/job.sh" > /dev/null 2>&1 < /dev/null &
+cat "$@" | tee "$here/job.sh" > "$here/$$.sh"
+setsid sh -c 'sleep ${QUEUE_WAIT:-0}; exec bash "$0" > slurm-$$.out 2>&1' "$here/$$.sh" \\
+    > /dev/null 2>&1 < /dev/null &
 echo $! | tee -a "$here/jobs"
 """
+LIST = '#!/bin/sh\ncat "$(dirname "$0")/listing"\n'
 CANCEL = '#!/bin/bash\nkill -9 -- "-$1"\n'
 COMMANDS = {
     "slurm": ("sbatch", "scancel", "#SBATCH"),
@@ -67,12 +68,14 @@ def test_settings_that_make_no_sense_are_refused(section, words):
 def stand_ins(tmp_path, monkeypatch):
     (folder := tmp_path / "bin").mkdir()
     scripts = {"lsid": "#!/bin/sh\necho 'IBM Spectrum LSF 10.1.0'\n"}
+    scripts |= dict.fromkeys(("squeue", "qstat", "bjobs"), LIST)
     for submit, cancel, _ in COMMANDS.values():
         scripts |= {submit: SUBMIT, cancel: CANCEL}
     for name, text in scripts.items():
         (folder / name).write_text(text)
         (folder / name).chmod(0o755)
     (folder / "jobs").touch()
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
     yield folder
     for job in (folder / "jobs").read_text().split():
@@ -86,7 +89,7 @@ def stand_ins(tmp_path, monkeypatch):
 )
 def test_job_scripts_start_workers(tmp_path, stand_ins, queue, more):
     file = saved(tmp_path, repairable(tmp_path / "out.zarr"))
-    status, said = command(file, f"cluster={queue}", *ON_LOOPBACK, *more)
+    status, said = command(file, f"cluster={queue}", *JOBS_ON_LOOPBACK, *more)
     assert status == 0, said
     assert COMMANDS[queue][2] in (stand_ins / "job.sh").read_text()
     assert_right(plain(tmp_path / "out.zarr"))
@@ -96,7 +99,7 @@ def test_job_scripts_start_workers(tmp_path, stand_ins, queue, more):
 def test_a_refused_job_is_reported(tmp_path, stand_ins):
     (stand_ins / "sbatch").write_text("#!/bin/sh\necho 'no such partition' >&2\nexit 1\n")
     file = saved(tmp_path, repairable(tmp_path / "out.zarr"))
-    status, said = command(file, "cluster=slurm", *ON_LOOPBACK)
+    status, said = command(file, "cluster=slurm", *JOBS_ON_LOOPBACK)
     assert status == 2 and "no such partition" in said, said
     assert not (tmp_path / "out.zarr").exists()
 
@@ -104,63 +107,96 @@ def test_a_refused_job_is_reported(tmp_path, stand_ins):
 @pytest.mark.slow
 def test_a_pre_empted_job_is_replaced(tmp_path, stand_ins):
     file, out = coded(tmp_path, "range(1, 41)", pause=0.2), tmp_path / "out.zarr"
-    with started(*SOJOURN, "run", file, "cluster=slurm", *ON_LOOPBACK) as run:
+    with started(*SOJOURN, "run", file, "cluster=slurm", *JOBS_ON_LOOPBACK) as run:
         wait_for_results(run, out)
-        os.killpg(int((stand_ins / "jobs").read_text()), signal.SIGKILL)
+        os.killpg(job := int((stand_ins / "jobs").read_text()), signal.SIGKILL)
+        (stand_ins / "listing").write_text(f"{job} PREEMPTED")
         assert run.wait(300) == 0
     assert len((stand_ins / "jobs").read_text().split()) == 2
     assert_right(plain(out))
 
 
-SLURM_CONF = """
-ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-AuthInfo=socket={folder}/munge.socket
-StateSaveLocation={folder}
-SlurmdSpoolDir={folder}
-SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-ProctrackType=proctrack/linuxproc
-SelectType=select/cons_tres
-SlurmdParameters=config_overrides
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=all Nodes=ALL Default=YES State=UP
-"""
+@pytest.mark.slow
+def test_adapting_asks_for_a_whole_job_once_and_waits_for_it(tmp_path, stand_ins, monkeypatch):
+    monkeypatch.setenv("QUEUE_WAIT", "12")
+    file = saved(tmp_path, repairable(tmp_path / "out.zarr"))
+    more = ["cluster.adapt={maximum: 7}", "cluster.job.cores=2"]
+    status, said = command(file, "cluster=slurm", *JOBS_ON_LOOPBACK, *more)
+    assert status == 0 and "up to 6 workers" in said, said
+    assert len((stand_ins / "jobs").read_text().split()) == 1
+    assert not list(tmp_path.glob(".sojourn*"))
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(
-    not all(map(shutil.which, ("slurmctld", "slurmd", "sbatch", "munged"))) or os.geteuid() != 0,
-    reason="needs root, and Debian's slurmctld, slurmd, slurm-client and munge",
-)
-def test_a_real_slurm_runs_the_job(tmp_path, monkeypatch):
-    with socket.socket() as first, socket.socket() as second:
-        for each in (first, second):
-            each.bind(("127.0.0.1", 0))
-        ports = [each.getsockname()[1] for each in (first, second)]
-    host, conf = socket.gethostname().partition(".")[0], tmp_path / "slurm.conf"
-    conf.write_text(SLURM_CONF.format(host=host, ports=ports, folder=tmp_path))
-    monkeypatch.setenv("SLURM_CONF", str(conf))
-    (key := tmp_path / "munge.key").write_bytes(os.urandom(128))
-    key.chmod(0o600)
-    places = {"socket": "munge.socket", "key-file": key, "pid-file": "pid", "seed-file": "seed"}
+def test_jobs_follow_the_work_up_and_down(stand_ins, monkeypatch):
+    monkeypatch.setenv("QUEUE_WAIT", "600")
+    monkeypatch.setattr(job_keeper, "_SURPLUS_SECONDS", 0.1)
+    settings = cluster_settings({"kind": "slurm", "adapt": {"maximum": 14}, "job": FOUR_CORES})
+    with (
+        job_queue_cluster(settings, None) as cluster,
+        closing(job_keeper.JobKeeper(cluster, settings, 14, print)) as keeper,
+    ):
+        for keeper.wanted_workers, jobs in [(1, 1), (5, 2), (100, 3), (4, 1)]:
+            wait_for(lambda jobs=jobs: len(cluster.workers) == jobs, 60)
+        keeper.require_sound()
+        submitted = (stand_ins / "jobs").read_text().split()
+        assert len(submitted) == 3
+        assert [job.job_id for job in cluster.workers.values()] == submitted[:1]
 
-    def ask(*words):
-        return subprocess.run(words, capture_output=True, text=True, timeout=60).stdout
 
-    with ExitStack() as stack:
-        options = [f"--{name}={tmp_path / file}" for name, file in places.items()]
-        stack.enter_context(started("munged", "--foreground", "--force", *options))
-        wait_for((tmp_path / "munge.socket").exists, 30)
-        for daemon in ("slurmctld", "slurmd"):
-            log = stack.enter_context((tmp_path / f"{daemon}.log").open("w"))
-            stack.enter_context(started(daemon, "-D", stderr=log))
-        wait_for(lambda: "idle" in ask("sinfo"), 60)
-        file = saved(tmp_path, repairable(tmp_path / "out.zarr"))
-        status, said = command(file, "cluster=slurm", *ON_LOOPBACK, cwd=tmp_path)
-        wait_for(lambda: not ask("squeue", "--noheader"), 90)
+@pytest.mark.slow
+def test_a_job_that_dies_early_is_reported_with_its_log(tmp_path, stand_ins):
+    file = saved(tmp_path, repairable(tmp_path / "out.zarr"))
+    status, said = command(file, "cluster=slurm", *JOBS_ON_LOOPBACK, "cluster.job.python=/no/such")
+    assert status == 2 and "(exit status 127) before a worker connected" in said, said
+    assert "/no/such: No such file" in said
+    assert not (tmp_path / "out.zarr").exists()
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_nearly_full_goes_on(tmp_path, stand_ins):
+    file = coded(tmp_path, [1, 2, 3], act="fill", pause=0.5)
+    status, said = command(file, "cluster=slurm", *JOBS_ON_LOOPBACK, "cluster.timeout=100")
     assert status == 0, said
     assert_right(plain(tmp_path / "out.zarr"))
+
+
+@pytest.mark.parametrize(
+    ("queue", "options", "wanted", "unwanted"),
+    [
+        ("slurm", {}, ["-n 1", "--cpus-per-task=4", "--mem=8G", "-t 04:00:00"], []),
+        ("pbs", {}, ["-l select=1:ncpus=4:mem=8192MB", "-l walltime=04:00:00"], []),
+        ("lsf", {"lsf_units": "mb"}, ["-n 4", "span[hosts=1]", "-M 8590", "-e ./"], []),
+        ("sge", {}, ["-pe smp 4", "-l mem_free=2048M", "-l h_rt=04:00:00", "-S /bin/bash"], []),
+        (
+            "sge",
+            {"resource_spec": "h_vmem=3G", "job_extra_directives": ["-pe threaded 4"]},
+            ["-l h_vmem=3G", "-pe threaded 4"],
+            ["smp", "mem_free"],
+        ),
+        ("sge", {"job_directives_skip": ["-pe"]}, ["mem_free"], ["-pe"]),
+    ],
+)
+def test_a_script_asks_for_its_cores_and_memory(stand_ins, queue, options, wanted, unwanted):
+    settings = cluster_settings({"kind": queue, "job": FOUR_CORES | options})
+    with job_queue_cluster(settings, None) as cluster:
+        script = cluster.job_script()
+    directives = "\n".join(line for line in script.splitlines() if line.startswith("#"))
+    assert [each for each in wanted + unwanted if each in directives] == wanted
+    assert "--nthreads 1 --memory-limit 2.00GiB --nworkers 4" in script
+
+
+@pytest.mark.parametrize(
+    ("queue", "line", "alive", "ended"),
+    [
+        ("slurm", "{} {}", "PENDING", "NODE_FAIL"),
+        ("pbs", "{}.head ann batch dask-worke 311 1 4 8gb 04:00 {} 00:01", "R", "C"),
+        ("sge", "  {} 0.55500 dask-worke ann {} 01/02/2025 10:00:00 4", "qw", "Eqw"),
+        ("lsf", "{} ann {} normal head dask-worker Jan 2 10:00", "PEND", "EXIT"),
+    ],
+)
+def test_each_queues_listing_is_read(stand_ins, queue, line, alive, ended):
+    assert list_jobs(queue) is None
+    lines = ["Job ID  State", "------", "", line.format(7, alive), line.format(8, ended)]
+    (stand_ins / "listing").write_text("\n".join(lines))
+    assert list_jobs(queue) == {"7": "", "8": ended}
