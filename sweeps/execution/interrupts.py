@@ -10,15 +10,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 _heard = threading.local()
 
 
 @contextmanager
 def hearing_interrupts() -> Iterator[None]:
-    """Remember what the handlers of Ctrl-C and SIGTERM raise, for `raise_if_interrupted`."""
+    """Remember what the handlers of Ctrl-C and the like raise, for `raise_if_interrupted`."""
     before = {}
     if threading.current_thread() is threading.main_thread():
-        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, *TERMINATIONS)}
         before = {number: handler for number, handler in handlers.items() if callable(handler)}
 
     def remember(number: int, frame: FrameType | None) -> None:

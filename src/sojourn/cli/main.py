@@ -41,10 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _complain("interrupted", INTERRUPTED)
     except BrokenPipeError:
-        # Python flushes again as it exits, and would report the same fault.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_unwritable_output()
         return BROKEN_PIPE
     except OSError as fault:
+        _drop_unwritable_output()
         show_traceback(fault)
         place = f"{fault.filename}: " if fault.filename else ""
         return _complain(f"{place}{fault.strerror or fault}", REFUSED)
@@ -85,6 +85,10 @@ def _overview() -> ArgumentParser:
 
 
 def _tolerate_any_terminal() -> None:
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # closed: the next file opened would take its number
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+            os.set_inheritable(getattr(sys, name).fileno(), True)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -92,6 +96,15 @@ def _tolerate_any_terminal() -> None:
 
 def _warn(warning: Warning) -> None:
     print(f"Warning: {printable(str(warning), reveal_blanks=True)}", file=sys.stderr)
+
+
+def _drop_unwritable_output() -> None:
+    """Python flushes again as it exits, and would report the same fault."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _complain(message: str, status: int) -> int:

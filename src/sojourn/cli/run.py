@@ -17,11 +17,11 @@ with lasting_objects():
     from sojourn.escaping import printable
     from sojourn.storage.census import Cause
     from sojourn.storage.status import Status
+    from sojourn.sweeps.execution.interrupts import TERMINATIONS
     from sojourn.sweeps.execution.reporting import Reporter, duration
     from sojourn.sweeps.run import Report, RunStoppedError, run_to_store
 
 INCOMPLETE = 1
-TERMINATED = 128 + signal.SIGTERM
 
 _CAUSES_SHOWN = 5
 
@@ -51,12 +51,22 @@ def execute(arguments: Namespace) -> int:
 
 @contextmanager
 def _cleaning_up_when_terminated() -> Iterator[None]:
-    """A scheduler that pre-empts this process asks first: write results, and cancel jobs."""
-    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    """On pre-emption or a closed terminal: write results, and cancel jobs."""
+    handlers = {number: signal.getsignal(number) for number in TERMINATIONS}
+    heeded = {n: before for n, before in handlers.items() if before != signal.SIG_IGN}  # nohup
+
+    def leave(number: int, _: object) -> None:
+        if number != signal.SIGTERM:  # the shell and the terminal each send one
+            signal.signal(number, lambda *_: None)
+        sys.exit(128 + number)
+
+    for number in heeded:
+        signal.signal(number, leave)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, before in heeded.items():
+            signal.signal(number, before)
 
 
 def _account(report: Report, seconds: float) -> Iterator[str]:

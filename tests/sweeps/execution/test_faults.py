@@ -99,6 +99,38 @@ def test_ctrl_c_keeps_finished_work_and_leaves_no_process(tmp_path, cluster):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 143), (signal.SIGHUP, 129)])
+def test_a_terminated_run_cleans_up(tmp_path, number, status):
+    file, out = coded(tmp_path, "range(1, 201)", pause=0.2), tmp_path / "out.zarr"
+    with started("env", "--default-signal", *SOJOURN, "run", file, "cluster.workers=1") as run:
+        wait_for_results(run, out)
+        os.killpg(run.pid, number)
+        assert run.wait(120) == status
+        wait_for(lambda: not living_group(run), 30)
+    assert not list(tmp_path.glob(".out.zarr*"))
+    assert set(plain(out).status.values) == {0, 1}
+
+
+@pytest.mark.slow
+def test_under_nohup_a_hangup_is_ignored(tmp_path):
+    file = coded(tmp_path, "range(1, 21)", pause=0.2)
+    with started("nohup", *SOJOURN, "run", file, "cluster=in_process") as run:
+        wait_for_results(run, tmp_path / "out.zarr")
+        run.send_signal(signal.SIGHUP)
+        assert run.wait(120) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("closing", "status"), [(">&-", 0), ("<&- 2>&-", 0), (">/dev/full", 2)])
+def test_closed_streams_give_no_traceback(tmp_path, closing, status):
+    file = saved(tmp_path, repairable(tmp_path / "out.zarr"))
+    words = ["sh", "-c", f'"$@" {closing}', "sh", *SOJOURN, "run", file]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == status and "Error" not in done.stderr, done.stderr
+    assert_right(plain(tmp_path / "out.zarr"))
+
+
+@pytest.mark.slow
 def test_workers_die_with_their_driver_and_so_does_its_lock(tmp_path):
     file, out = coded(tmp_path, "range(1, 101)", pause=0.2), tmp_path / "out.zarr"
     with started(*SOJOURN, "run", file, "cluster.workers=1") as run:
