@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.engine.base.arrays import Complexes, Floats
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.distributions.base import MAX_PHASES, Distribution, PhaseType, spelled
 from sojourn.engine.distributions.phases import one_of
 
@@ -26,6 +27,7 @@ class Mixture(Distribution):
         return zip(self.probabilities, self.parts, strict=True)
 
     def _average(self, of: Callable[[Distribution], Any]) -> Any:
+        checkpoint()  # mixtures may nest deeply
         return sum(p * of(part) for p, part in self._pairs())
 
     def moment(self, order: int) -> float:

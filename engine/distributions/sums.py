@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.engine.base.arrays import Complexes, Floats
+from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.distributions.base import MAX_PHASES, Distribution, PhaseType, spelled
 from sojourn.engine.distributions.panels import Panels
 from sojourn.engine.distributions.phases import occupancy, one_after_another
@@ -17,6 +18,7 @@ from sojourn.engine.numerics.moments import moments_of_sum
 
 # With more phases than this, convolving is cheaper than squaring.
 _FEW_PHASES = 40
+_SUMS_AT_ONCE = 2**22
 _FunctionOf = Callable[[Distribution], Callable[[Floats], Floats]]
 
 
@@ -148,6 +150,7 @@ class Sum(Distribution):
 
     @cached_property
     def _terms(self) -> tuple[Distribution, Distribution]:
+        checkpoint()
         # Parts with no density go first, so that shifts are applied last and blur nothing.
         ordered = sorted(self.parts, key=lambda part: part.continuous_mass() > 0)
         cut = 1 if ordered[0].continuous_mass() == 0 else len(ordered) // 2
@@ -161,6 +164,7 @@ class Sum(Distribution):
     def _convolved(self) -> Panels:
         from sojourn.engine.distributions.convolution import convolve  # loads Numba
 
+        checkpoint()
         first, second = self._terms
         marks = np.concatenate([_crossed(first, second), self.breakpoints()])
         return convolve(first, second, marks)
@@ -176,8 +180,12 @@ def _corners(law: Distribution) -> tuple[float, ...]:
 
 def _crossed(first: Distribution, second: Distribution) -> Floats:
     """Landmarks of the convolution: the sums of the two sets, less those that crowd together."""
-    marks = np.unique(np.add.outer(first.landmarks(), second.landmarks()))
+    own, others = np.unique(first.landmarks()), np.unique(second.landmarks())
+    marks = np.empty(0)
+    for some in np.array_split(own, len(own) * len(others) // _SUMS_AT_ONCE + 1):
+        checkpoint()
+        marks = np.union1d(marks, np.add.outer(some, others))
     if len(marks) < 100:
         return marks
-    gaps = np.concatenate([np.diff(np.unique(law.landmarks())) for law in (first, second)])
+    gaps = np.concatenate([np.diff(own), np.diff(others)])
     return marks[np.unique(np.floor(marks / gaps.min()), return_index=True)[1]]

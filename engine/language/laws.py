@@ -1,5 +1,6 @@
 """From the expression of a distribution to the distribution."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,8 @@ from sojourn.engine.language.files import Files
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.scope import Scope
 
+_MOST_PARTS = 10_000
+
 
 def law_arguments(law: Expr) -> tuple[Expr, ...]:
     """The numbers that `build_law` will ask for."""
@@ -24,20 +27,29 @@ def law_arguments(law: Expr) -> tuple[Expr, ...]:
 
 
 def build_law(law: Expr, value_of: Callable[[Expr], float], key: str) -> Distribution:
-    while law.op == "law_if":
-        condition = value_of(law.args[0])
-        if condition != condition:
-            raise InputError(key, "the condition is undefined", "Look for a division by zero.")
-        law = law.args[1 if condition else 2]
-    if law.value == "empirical":
-        numbers = tuple(law.args[0].value.numbers.tolist())
-    else:
-        numbers = tuple(value_of(arg) for arg in law.args if arg.op not in LAW_OPS)
-    parts = tuple(build_law(arg, value_of, key) for arg in law.args if arg.op in LAW_OPS)
-    try:
-        return make_distribution(law.value, numbers, parts)
-    except ValueError as fault:
-        raise InputError(key, str(fault).rstrip("."), "Correct its arguments.") from None
+    @functools.cache  # named laws can be used twice at each of many levels
+    def build(law: Expr) -> tuple[Distribution, int]:
+        """With the number of simple laws in it, once it is written out."""
+        while law.op == "law_if":
+            condition = value_of(law.args[0])
+            if condition != condition:
+                raise InputError(key, "the condition is undefined", "Look for a division by zero.")
+            law = law.args[1 if condition else 2]
+        if law.value == "empirical":
+            numbers = tuple(law.args[0].value.numbers.tolist())
+        else:
+            numbers = tuple(value_of(arg) for arg in law.args if arg.op not in LAW_OPS)
+        parts = [build(arg) for arg in law.args if arg.op in LAW_OPS]
+        if (size := sum(size for _, size in parts)) > _MOST_PARTS:
+            problem = f"written out, the distribution has more than {_MOST_PARTS:,} parts"
+            raise InputError(key, problem, "Write a long sum as one law, such as erlang or normal.")
+        try:
+            built = make_distribution(law.value, numbers, tuple(part for part, _ in parts))
+        except ValueError as fault:
+            raise InputError(key, str(fault).rstrip("."), "Correct its arguments.") from None
+        return built, size if parts and hasattr(built, "parts") else 1
+
+    return build(law)[0]
 
 
 def laws_of_columns(

@@ -1,5 +1,6 @@
 """What running a plan would involve, from exploring a few of its points and solving none."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ from sojourn.sweeps.planning.store_layout import store_layout
 
 # Ranks among the points that are not skipped: the extremes first, then ever finer between them.
 _FRACTIONS = (0, 1, 0.5, 0.27, 0.77, 0.13, 0.38, 0.63, 0.88)
+MOST_DRAWN = 2**20
+"""Of a sample, whose other points are taken to be like these."""
 _ENOUGH_SOUND_PROBES = 4
 _PATIENCE_SECONDS = 20
 
@@ -43,8 +46,10 @@ def preview(plan: Plan) -> Preview:
         give_hints(plan, probes)
     except InputError as fault:
         raise plan.experiment.locate(fault) from None
-    seconds = int(wanted.sum()) * sum(map(forecast_seconds, sound)) / len(sound)
-    return Preview(plan.size - int(wanted.sum()), store_bytes, cluster, probes, seconds)
+    scale = math.prod(each.thinning for each in plan.dimensions)
+    seconds = int(int(wanted.sum()) * scale) * sum(map(forecast_seconds, sound)) / len(sound)
+    skipped = int((plan.size - int(wanted.sum())) * scale)
+    return Preview(skipped, int(store_bytes * scale), cluster, probes, seconds)
 
 
 def _probes(plan: Plan, wanted: Ints) -> tuple[Probe, ...]:

@@ -3,17 +3,20 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.input_warnings import warn
 from sojourn.engine.language.parser import is_name
 from sojourn.engine.language.values import constant_number, count_values, generated_values
 from sojourn.sweeps.experiment.sweep_section import Listed
 
 _NUMPY_SPELLING = re.compile(r"(?:np\.\w+|numpy\.\w+|arange|logspace)\(")
+_MISSING = re.compile(r"n/?a|nan|#.*[!?a]", re.IGNORECASE)
 
 Column = NDArray[Any]
 """int64, float64, bool, or text in an object array."""
@@ -26,6 +29,11 @@ class Dimension:
     """grid, zip, sample or table."""
     columns: Mapping[str, Column]
     """A grid axis has one, named as the dimension."""
+    thinning: Fraction = Fraction(1)
+    """How many points of the sweep each of these stands for, in a preview of a large sample."""
+    file: str = ""
+    lines: Sequence[int] = ()
+    """Of a table's rows in its file."""
 
     @property
     def size(self) -> int:
@@ -35,6 +43,25 @@ class Dimension:
         """Where the experiment sweeps the parameter."""
         below = {"zip": f"zip.{self.name}", "sample": "sample.over"}.get(self.kind, self.kind)
         return f"sweep.{below}.{parameter}"
+
+    def locate(self, fault: InputError, parameter: str, value: object) -> InputError:
+        """A fault in one of the parameter's values, placed at its cell if it is from a table."""
+        if not self.lines or fault.file:
+            return fault
+        return InputError(self._cell(parameter, value), fault.problem, fault.remedy, self.file)
+
+    def warn_if_missing(self, parameter: str, value: str) -> None:
+        """Such text may be a named value, or an argument of a Python model."""
+        if self.lines and _MISSING.fullmatch(value):
+            problem, remedy = f"'{value}' looks like a missing value", "Give one, or drop the row."
+            warn(self._cell(parameter, value), problem, remedy, self.file)
+
+    def _cell(self, parameter: str, value: object) -> str:
+        return cell_key(self.lines[self.columns[parameter].tolist().index(value)], parameter)
+
+
+def cell_key(line: int, column: str) -> str:
+    return f"line {line}, column '{column}'"
 
 
 def listed_size(part: Listed) -> int:

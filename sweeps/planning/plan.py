@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -83,10 +84,10 @@ class Plan:
         return replace(self, dimensions=dimensions)
 
 
-def make_plan(experiment: Experiment) -> Plan:
-    """Raises `InputError`, which names the file."""
+def make_plan(experiment: Experiment, most_drawn: int | None = None) -> Plan:
+    """Raises `InputError`, which names the file. A preview can cut a sample to `most_drawn`."""
     try:
-        dimensions = _dimensions(experiment)
+        dimensions = _dimensions(experiment, most_drawn)
         first = {name: v[:1] for dimension in dimensions for name, v in dimension.columns.items()}
         problem = Problem(experiment.spec, experiment.files, tuple(first), first)
         _check_text_values(problem, dimensions)
@@ -97,7 +98,7 @@ def make_plan(experiment: Experiment) -> Plan:
         raise experiment.locate(fault) from None
 
 
-def _dimensions(experiment: Experiment) -> tuple[Dimension, ...]:
+def _dimensions(experiment: Experiment, most_drawn: int | None) -> tuple[Dimension, ...]:
     parts = experiment.sweep.parts
     if not parts:
         return ()
@@ -113,7 +114,9 @@ def _dimensions(experiment: Experiment) -> tuple[Dimension, ...]:
         if isinstance(part, Listed):
             dimensions.append(listed_dimension(part))
         elif isinstance(part, Sampled):
-            dimensions.append(sampled_dimension(part, experiment.seed, experiment.files))
+            drawn = replace(part, size=min(part.size, most_drawn or part.size))
+            sample = sampled_dimension(drawn, experiment.seed, experiment.files)
+            dimensions.append(replace(sample, thinning=Fraction(part.size, drawn.size)))
         elif table:
             dimensions.append(table)
     _check_parameters(dimensions, parameters)
@@ -146,7 +149,11 @@ def _check_text_values(problem: Problem, dimensions: tuple[Dimension, ...]) -> N
         for name, column in dimension.columns.items():
             if column.dtype == object:
                 for value in dict.fromkeys(column):
-                    problem.check_value(name, value, dimension.key(name))
+                    try:
+                        problem.check_value(name, value, dimension.key(name))
+                    except InputError as fault:
+                        raise dimension.locate(fault, name, value) from None
+                    dimension.warn_if_missing(name, value)
 
 
 def _check_where(plan: Plan) -> None:

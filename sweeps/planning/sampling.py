@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from sojourn.sweeps.planning.dimension import Column, Dimension, written_column
 
 _INTERVAL = re.compile(r"\s*(uniform|loguniform)\s*\(([^,]*),([^,]*)\)\s*")
 _SOBOL_BITS = 32
+_PIECE = 2**18
 _MOST_CHOICES = 10_000_000
 
 
@@ -29,28 +30,43 @@ def sampled_dimension(part: Sampled, seed: int, files: Files) -> Dimension:
     if not quantiles:
         remedy = "Write {parameter: distribution, ...} under it."
         raise InputError("sweep.sample.over", "has no parameter", remedy)
-    cube = _unit_cube(part.method, part.size, len(quantiles), np.random.default_rng(seed))
-    # Probabilities 0 and 1 would give a rate of 0 or an infinite value.
-    np.clip(cube, 2.0**-53, 1 - 2.0**-53, out=cube)
-    columns = {
-        name: quantile(np.ascontiguousarray(cube[:, index]))
-        for index, (name, quantile) in enumerate(quantiles.items())
-    }
+    columns: dict[str, Column] = {}
+    start = 0
+    for cube in _unit_cube(part.method, part.size, len(quantiles), np.random.default_rng(seed)):
+        # Probabilities 0 and 1 would give a rate of 0 or an infinite value.
+        np.clip(cube, 2.0**-53, 1 - 2.0**-53, out=cube)
+        for index, (name, quantile) in enumerate(quantiles.items()):
+            values = quantile(np.ascontiguousarray(cube[:, index]))
+            if not start:
+                columns[name] = np.empty(part.points, values.dtype)
+            columns[name][start : start + len(cube)] = values
+        start += len(cube)
     return Dimension("sample", "sample", columns)
 
 
-def _unit_cube(method: str, size: int, width: int, generator: np.random.Generator) -> Floats:
+def _unit_cube(
+    method: str, size: int, width: int, generator: np.random.Generator
+) -> Iterator[Floats]:
+    """In pieces, so that little but the sample itself takes memory."""
+    starts = range(0, size, _PIECE)
+    counts = [min(_PIECE, size - start) for start in starts]
     if method == "random":
-        return generator.random((size, width))
+        yield from (generator.random((count, width)) for count in counts)
+        return
     if method == "saltelli":
-        return _saltelli_groups(_unit_cube("sobol", size, 2 * width, generator))
+        yield from map(_saltelli_groups, _unit_cube("sobol", size, 2 * width, generator))
+        return
     from scipy.stats import qmc  # slow to load
 
     if method == "latin":
-        return qmc.LatinHypercube(width, rng=generator).random(size)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")
-        return qmc.Sobol(width, bits=_SOBOL_BITS, rng=generator).random(size)
+        yield from np.split(qmc.LatinHypercube(width, rng=generator).random(size), starts[1:])
+        return
+    sequence = qmc.Sobol(width, bits=_SOBOL_BITS, rng=generator)
+    for count in counts:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")
+            piece = sequence.random(count)
+        yield piece
 
 
 def _saltelli_groups(pairs: Floats) -> Floats:

@@ -22,6 +22,7 @@ from sojourn.sweeps.planning.user_code import code_digest, model_function
 
 # Where an experiment ran is no part of it, and a store must not choose another user's cluster.
 _OF_ONE_RUN = ("cluster", "output")
+_MOST_DIMENSIONS = 63  # NumPy has 64, and the ledger needs one more than the sweep
 
 
 def store_layout(plan: Plan) -> Layout:
@@ -35,6 +36,7 @@ def store_layout(plan: Plan) -> Layout:
     )
     try:
         layout.check_names()
+        _check_rank(layout)
     except InputError as fault:
         raise plan.experiment.locate(fault) from None
     return layout
@@ -45,6 +47,14 @@ def block_grid(plan: Plan, layout: Layout) -> BlockGrid:
     roles: list[Role] = [role_of(each.columns, plan.problem) for each in plan.dimensions]
     priority = sorted(range(len(roles)), key=lambda axis: (roles[axis], axis), reverse=True)
     return BlockGrid.fit(plan.shape, layout.cells_per_point, priority)
+
+
+def _check_rank(layout: Layout) -> None:
+    rank = len(layout.sweep) + max(len(measure.dimensions) for measure in layout.measures)
+    if rank > _MOST_DIMENSIONS:
+        problem = f"the results would have {rank} dimensions, and at most {_MOST_DIMENSIONS} work"
+        remedy = "Set parameters that have one value in model.parameters, or use a zip or a sample."
+        raise InputError("sweep", problem, remedy)
 
 
 def _measure(plan: Plan, name: str, shared: Mapping[str, Any]) -> StoredMeasure:

@@ -1,7 +1,7 @@
 """The `row` dimension: one point for each row of a CSV file."""
 
 import posixpath
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.csv_table import read_table
@@ -9,7 +9,7 @@ from sojourn.engine.language.files import Files
 from sojourn.sweeps.experiment.file_names import rebased
 from sojourn.sweeps.experiment.sweep_section import Tabled
 from sojourn.sweeps.experiment.yaml_text import read_scalar
-from sojourn.sweeps.planning.dimension import Dimension, typed_column
+from sojourn.sweeps.planning.dimension import Column, Dimension, cell_key, typed_column
 
 
 def tabled_dimension(part: Tabled, parameters: Collection[str], files: Files) -> Dimension | None:
@@ -19,7 +19,6 @@ def tabled_dimension(part: Tabled, parameters: Collection[str], files: Files) ->
     table = read_table(text, part.file, [*parameters, *unused], (), verbatim=part.ignore)
     if not table.rows:
         raise InputError("", "the table has no rows", "Write one point a row.", part.file)
-    folder = posixpath.dirname(part.file) or "."
     columns = {}
     for name, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
         if name in part.ignore:
@@ -27,9 +26,26 @@ def tabled_dimension(part: Tabled, parameters: Collection[str], files: Files) ->
         if name not in parameters:
             remedy = f"{suggest(name, parameters)} To leave it out, add it to sweep.table.ignore."
             raise InputError(f"column '{name}'", "no parameter has this name", remedy, part.file)
-        values = [read_scalar(cell) for cell in cells]
-        if None in values:
-            key = f"line {table.lines[values.index(None)]}, column '{name}'"
-            raise InputError(key, "the cell is empty", "Give it a value.", part.file)
-        columns[name] = typed_column(rebased(values, "", folder), f"sweep.table, column '{name}'")
-    return Dimension("row", "table", columns) if columns else None
+        columns[name] = _column(name, cells, table.lines, part.file)
+    return (
+        Dimension("row", "table", columns, file=part.file, lines=table.lines) if columns else None
+    )
+
+
+def _column(name: str, cells: Sequence[str], lines: Sequence[int], file: str) -> Column:
+    try:
+        return _typed(cells, file)
+    except InputError as fault:
+        for cell, line in zip(cells, lines, strict=True):
+            try:
+                _typed([cell], file)
+            except InputError as own:
+                raise InputError(cell_key(line, name), own.problem, own.remedy, file) from None
+        raise InputError(f"column '{name}'", fault.problem, fault.remedy, file) from None
+
+
+def _typed(cells: Sequence[str], file: str) -> Column:
+    values = [read_scalar(cell) for cell in cells]
+    if None in values:
+        raise InputError("", "the cell is empty", "Give it a value.")
+    return typed_column(rebased(values, "", posixpath.dirname(file) or "."), "sweep.table")

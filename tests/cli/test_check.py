@@ -1,3 +1,5 @@
+import tracemalloc
+
 import pytest
 
 from sojourn.cli.main import main
@@ -47,3 +49,13 @@ def test_cluster_settings_are_checked(check):
     status, said = check("cluster=scheduler")
     assert status == 2
     assert "cluster.address" in said
+
+
+def test_a_huge_sample_is_counted_but_not_drawn(check):
+    sample = "sweep.sample={method: random, size: 1e8, over: {mend: 'uniform(1, 2)'}}"
+    tracemalloc.start()
+    status, said = check("sweep.grid=null", sample)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert status == 0 and "points 100,000,000 (sample 100,000,000)" in said
+    assert peak < 400e6

@@ -251,3 +251,21 @@ def test_a_url_that_is_no_object_store(tmp_path):
         sojourn.run(repairable(url, [-1]))
     sojourn.run(repairable(url))
     assert_right(sojourn.run(url, ["mu=1,2,3,4"]))
+
+
+@pytest.mark.parametrize("nesting", ["sum(F, F)", "mixture(0.5, F, 0.5, F)"])
+def test_a_law_that_doubles_thirty_times_is_refused(out, nesting):
+    experiment = repairable(out)
+    laws = {f"f{k + 1}": nesting.replace("F", f"f{k}") for k in range(30)}
+    experiment["model"]["parameters"] |= laws | {"f0": "exponential(mu)"}
+    experiment["model"]["events"]["mend"] = {"when": "not up", "delay": "f30", "then": {"up": True}}
+    with pytest.raises(InputError, match="mend.delay: .*more than 10,000 parts"):
+        sojourn.run(experiment)
+
+
+def test_more_axes_than_an_array_has_are_refused(out):
+    experiment, names = repairable(out), [f"p{k}" for k in range(69)]
+    experiment["model"]["parameters"] |= dict.fromkeys(names, 1)
+    experiment["sweep"]["grid"] |= {name: [1] for name in names}
+    with pytest.raises(InputError, match="70 dimensions, and at most 63 work"):
+        sojourn.run(experiment)

@@ -1,5 +1,6 @@
 """`sojourn check`: validate an experiment and say how it would be solved."""
 
+import math
 import textwrap
 from argparse import Namespace
 
@@ -8,7 +9,7 @@ from sojourn.cli.hydra_flags import overrides_of, print_config
 from sojourn.engine.process.outcome import Description
 from sojourn.escaping import printable
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
-from sojourn.sweeps.execution.preview import Preview, preview
+from sojourn.sweeps.execution.preview import MOST_DRAWN, Preview, preview
 from sojourn.sweeps.execution.probing import Probe
 from sojourn.sweeps.execution.reporting import Reporter, duration
 from sojourn.sweeps.experiment import load_experiment
@@ -24,7 +25,7 @@ def execute(arguments: Namespace) -> int:
         return print_config(arguments)
     with hearing_interrupts(), Reporter().faults.listening():
         experiment = load_experiment(arguments.experiment, overrides_of(arguments))
-        plan = make_plan(experiment)
+        plan = make_plan(experiment, MOST_DRAWN)
         found = preview(plan)
     _line("experiment", ": ".join(filter(None, (experiment.name, experiment.description))))
     _line("points", _points(plan, found))
@@ -46,10 +47,13 @@ def _line(label: str, text: str) -> None:
 
 
 def _points(plan: Plan, found: Preview) -> str:
-    text = f"{plan.size:,}"
-    if plan.dims:
-        text += f" ({' x '.join(f'{each.name} {each.size:,}' for each in plan.dimensions)})"
-    return text + (f", of which {found.skipped:,} skipped" if found.skipped else "")
+    sizes = {each.name: int(each.size * each.thinning) for each in plan.dimensions}
+    total = math.prod(sizes.values())
+    text = f"{total:,}"
+    if sizes:
+        text += f" ({' x '.join(f'{name} {size:,}' for name, size in sizes.items())})"
+    about = "about " if total != plan.size else ""
+    return text + (f", of which {about}{found.skipped:,} skipped" if found.skipped else "")
 
 
 def _show_probes(probes: tuple[Probe, ...], why: bool) -> None:

@@ -6,6 +6,7 @@ import pytest
 
 from sojourn.engine.base.errors import InputError
 from sojourn.sweeps.experiment import load_experiment
+from sojourn.sweeps.planning import sampling
 from sojourn.sweeps.planning.plan import make_plan
 from tests.sweeps.pump import PUMP, write
 
@@ -141,6 +142,12 @@ def test_refusals(plan_of, sweep, message):
     [
         ("fail,mnd\n1,2", "column 'mnd': .*Did you mean 'mend'"),
         ("fail,mend\n1,2\n3,", "line 3, column 'mend': the cell is empty"),
+        ("fail,mend\n1,2\n\n3,n/a", "line 4, column 'mend': 'n/a'"),
+        ("fail,mend\n1,n/a\n3,4", "line 2, column 'mend': 'n/a'"),
+        ("fail,mend\n1,2\n#DIV/0!,3", "line 3, column 'fail': '#DIV/0!'"),
+        ("fail,mend\n1,#DIV/0!\n2,3", "line 2, column 'mend': '#DIV/0!'"),
+        ("fail,mend\n1,2\n3,-", "line 3, column 'mend': '-'"),
+        ("fail,mend\n1,2\n3,.nan", "line 3, column 'mend': '.nan'"),
         ("fail,mend\n", "the table has no rows"),
     ],
 )
@@ -148,3 +155,18 @@ def test_table_refusals(plan_of, tmp_path, text, message):
     write(tmp_path, "t.csv", text)
     with pytest.raises(InputError, match=f"t.csv: {message}"):
         plan_of("{table: t.csv}")
+
+
+def test_a_cell_that_may_be_missing_is_pointed_out(plan_of, tmp_path):
+    write(tmp_path, "t.csv", "fail,mend\n1,2\n3,NA")
+    with pytest.warns(UserWarning, match="t.csv: line 3, column 'mend': 'NA' looks like a missing"):
+        plan_of("{table: t.csv}")
+
+
+@pytest.mark.parametrize("method", ["sobol", "latin", "random", "saltelli"])
+def test_a_sample_drawn_in_pieces_is_the_same_sample(plan_of, monkeypatch, method):
+    over = "{fail: 'weibull(2, 1)', mend: [1, 2, 3]}"
+    sweep = f"{{sample: {{method: {method}, size: 50, over: {over}}}}}"
+    whole = plan_of(sweep).dimensions[0].columns
+    monkeypatch.setattr(sampling, "_PIECE", 8)
+    np.testing.assert_equal(plan_of(sweep).dimensions[0].columns, whole)
