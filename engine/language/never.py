@@ -8,12 +8,18 @@ from sojourn.engine.language.expression import Expr, parameters_in, reads_state,
 
 def is_never(law: Expr) -> bool:
     """Whether that is so in every state, and whatever the parameters that are still open."""
-    if law.op == "law_if":
-        condition = _value(law.args[0])
-        return not math.isnan(condition) and is_never(law.args[1 if condition else 2])
-    if law.value == "sum":
-        return any(map(is_never, law.args))
-    return law.value == "deterministic" and _value(law.args[0]) == math.inf
+    never: set[Expr] = set()
+    for expr in walk([law]):  # each once: a named law can be used twice at each of many levels
+        if expr.op == "law_if":
+            condition = _value(expr.args[0])
+            endless = not math.isnan(condition) and expr.args[1 if condition else 2] in never
+        elif expr.op == "law" and expr.value == "deterministic":
+            endless = _value(expr.args[0]) == math.inf
+        else:
+            endless = expr.op == "law" and expr.value == "sum" and not never.isdisjoint(expr.args)
+        if endless:
+            never.add(expr)
+    return law in never
 
 
 def _value(expr: Expr) -> float:
