@@ -38,7 +38,7 @@ def _is_switched_off(guard: Expr, part: Slice) -> bool:
 def dead_end(part: Slice, measure: Measure) -> str:
     """An absorbing state that decides a long-run measure, and the way there; empty if none.
 
-    A reward that only tells the ends apart asks which of them is reached, and is no mistake.
+    A measure that only tells the ends apart asks which of them is reached, and is no mistake.
     """
     graph = part.process.graph
     if not (measure.steady_start or quantity_of(measure) == Quantity.STEADY) or graph.states == 1:
@@ -46,8 +46,11 @@ def dead_end(part: Slice, measure: Measure) -> str:
     absorbing = graph.row_start[1:] == graph.row_start[:-1]
     if not absorbing.any():
         return ""
-    if not measure.steady_start and not measure.variables:
-        recurrent = components(graph).recurrent
+    if not measure.steady_start:
+        classes = components(graph)
+        if measure.variables and np.count_nonzero(classes.closed) > 1:
+            return ""
+        recurrent = classes.recurrent
         reward = part.space.values(measure.reward.rate, part.numbers)[:, 0]
         if np.ptp(reward[recurrent]) > 0 and not reward[~recurrent & ~graph.vanishing].any():
             return ""

@@ -101,7 +101,7 @@ def _cause_and_remedy(
     remedy = "An exact answer needs erlang or hypoexponential delays, or mixtures of them"
     mean = replace(question, statistic=Statistic.MEAN, arguments=question.arguments[:, :1])
     if spread and question.after is None and ranking_for(measure, process, mean).methods:
-        remedy += "; the mean is exact as it is"
+        remedy += "; the mean needs no simulation"
     return f"{subject} not phase-type, and no exact method then gives {asked} here", f"{remedy}."
 
 
