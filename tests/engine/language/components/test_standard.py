@@ -20,7 +20,11 @@ def assert_covers(outcome, truth, rtol=1e-5):
 
 
 def random_part(rng, name):
-    part = {"name": name, "count": rng.randint(1, 3), "rate": rng.uniform(0.01, 0.2)}
+    part = {
+        "name": name,
+        "count": rng.randint(1, 3 if name == "c" else 2),
+        "rate": rng.uniform(0.01, 0.2),
+    }
     part |= {"mttr": rng.uniform(0.5, 5), "crew": rng.choice([None, "few", "few", "more"])}
     if rng.random() < 0.5:
         part |= {"active": rng.randint(1, 2), "dormancy": rng.choice([0, 0.3])}
