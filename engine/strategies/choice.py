@@ -8,7 +8,7 @@ from sojourn.engine.base.terms import Statistic
 from sojourn.engine.language.measure import Measure
 from sojourn.engine.markov.methods import MARKOV_METHODS
 from sojourn.engine.process.outcome import Forecast
-from sojourn.engine.process.process import Process
+from sojourn.engine.process.process import Process, ProcessClass
 from sojourn.engine.protocol.auto import Ranking, rank
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.engine.protocol.method import Method
@@ -89,6 +89,9 @@ def _cause_and_remedy(
     smaller = "Make the model smaller, or the times shorter."
     if ranking.methods:
         return f"{ranking.methods[0].name} applies, but is out of reach at this size", smaller
+    if process.graph.process_class is ProcessClass.VARYING_SPEEDS:
+        remedy = "An exact answer needs constant rates there, or spares that do not age on standby."
+        return "no exact method follows a clock that changes its speed", remedy
     delays = _without_phases(process)
     if not delays:
         nearest = min(ranking.objections, key=lambda each: len(each[1]))
