@@ -119,6 +119,21 @@ class SojournAccessor:
 
         return distribution_bounds(self._dataset, measure, levels, support)
 
+    def cost(self) -> xr.Dataset:
+        """`seconds` and `states` of each point, from the store; NaN where there are none.
+
+        A point's seconds are its share of its batch's time, summed over the runs that worked on it.
+        """
+        from sojourn.storage.ledger import cost_of
+
+        return cost_of(self._dataset)
+
+    def failures(self) -> pd.DataFrame:
+        """One row for each point and measure that failed: its coordinates, `measure`, `message`."""
+        from sojourn.storage.ledger import failures_of
+
+        return failures_of(self._dataset)
+
     def to_dataframe(self, *measures: str) -> pd.DataFrame:
         """A tidy table of the named measures, or of all: one row a value."""
         return pd.concat(list(self.dataframes(*measures)) or [pd.DataFrame()], ignore_index=True)

@@ -68,7 +68,7 @@ class Decision:
     def table(self, designs: Designs, rows: Ints) -> pd.DataFrame:
         """The parameters, objectives and measures of some designs."""
         piece = designs.piece
-        names = [name for dim in self._dims for name in roles.coordinates_along(piece, dim)]
+        names = [name for dim in self._dims for name in roles.row_names(piece, dim)]
         names += [name + end for name in self._measures for end in ("", "_error")]
         columns = {name: self._flat(piece, name)[rows] for name in names}
         for index, (formula, sign) in enumerate(zip(self.objectives, self._signs, strict=True)):

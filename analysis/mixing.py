@@ -18,6 +18,9 @@ def sign_of_other_runs(dataset: xr.Dataset) -> str:
     own = {*swept, *roles.sweep_section(dataset, "zip"), roles.SAMPLE, "row"}
     for variable in dataset.data_vars.values():
         own.update(variable.encoding.get("preferred_chunks", ()))
+    for name, variable in dataset.data_vars.items():
+        if "left_out" in variable.attrs and "comment" in variable.attrs:
+            return f"{name} was solved on an earlier model"
     stacked = {n for n, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex)}
     for name in [*map(str, dataset.dims), *roles.selected(dataset)]:
         if name not in own | stacked and not roles.measure_key(dataset, name):
@@ -26,6 +29,7 @@ def sign_of_other_runs(dataset: xr.Dataset) -> str:
         if not index.is_unique:
             return f"values of '{name}' are repeated"
     drawn = roles.sweep_section(dataset, roles.SAMPLE).get("over", {})
+    drawn = {**drawn, **roles.sweep_section(dataset, "vary")}
     for name, written in swept.items():
         if name in dataset.coords and name not in drawn and _has_more(dataset[name], written):
             return f"'{name}' has values that this run did not sweep"

@@ -62,10 +62,14 @@ def _unswept_defaults(dataset: xr.Dataset) -> dict[str, Any]:
     if "table" in sweep and "row" not in dataset.dims:
         return {}
     swept = roles.swept_values(dataset)
+    models = experiment.get("models", {"": experiment.get("model", {})})
+    first, *others = (plain_defaults(model.get("parameters")) for model in models.values())
+    if "model" not in first and not set(swept.get("model", ())) <= set(models):
+        return {}  # the store also holds a family that the experiment does not describe
     return {
         name: default
-        for name, default in plain_defaults(experiment.get("model", {}).get("parameters")).items()
-        if default is not None and name not in swept
+        for name, default in first.items()
+        if default is not None and name not in swept and all(o.get(name) == default for o in others)
     }
 
 

@@ -1,5 +1,6 @@
 """What the variables and dimensions of a dataset are, also after selections and derivations."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.terms import Accuracy
+from sojourn.engine.front.settings import with_settings
 from sojourn.engine.language.values import constant_number
 from sojourn.storage.layout import STATUS
 from sojourn.storage.reading import experiment_of
@@ -55,6 +57,11 @@ def coordinates_along(dataset: xr.Dataset, dim: str) -> list[str]:
     return [name for name in names if name != dim] or [dim]
 
 
+def row_names(dataset: xr.Dataset, dim: str) -> list[str]:
+    """The coordinates that tell a dimension's rows apart: their labels first, if they have any."""
+    return list(dict.fromkeys([dim] * (dim in dataset.coords) + coordinates_along(dataset, dim)))
+
+
 def selected(dataset: xr.Dataset) -> dict[str, Any]:
     """The coordinates that a selection has fixed."""
     return {str(name): each.item() for name, each in dataset.coords.items() if not each.dims}
@@ -71,17 +78,21 @@ def sweep_section(dataset: xr.Dataset, kind: str) -> Mapping[str, Any]:
 def swept_values(dataset: xr.Dataset) -> dict[str, Any]:
     """As the experiment spells them, for each parameter that is swept other than by a table."""
     groups = [sweep_section(dataset, "grid"), *sweep_section(dataset, "zip").values()]
-    groups.append(sweep_section(dataset, "sample").get("over", {}))
+    groups += [sweep_section(dataset, "sample").get("over", {}), sweep_section(dataset, "vary")]
+    groups.append(json.loads(dataset.attrs.get("earlier_values", "{}")))
     return {name: values for group in groups for name, values in group.items()}
 
 
 def definition(dataset: xr.Dataset, measure: str) -> Mapping[str, Any]:
     """The measure as the experiment spells it; empty for a derived one."""
-    return experiment(dataset).get("measures", {}).get(measure, {})
+    left_out = dataset[measure].attrs.get("left_out", "{}") if measure in dataset else "{}"
+    return experiment(dataset).get("measures", {}).get(measure) or json.loads(left_out)
 
 
 def accuracy_of(dataset: xr.Dataset, measure: str) -> Accuracy:
-    shared, own = experiment(dataset).get("accuracy"), definition(dataset, measure).get("accuracy")
+    """Of a swept tolerance, the first."""
+    shared = with_settings(experiment(dataset), {}).get("accuracy")
+    own = definition(dataset, measure).get("accuracy")
     asked = {**(shared or {}), **(own or {})}
     return Accuracy(**{key: constant_number(value, key) for key, value in asked.items()})
 

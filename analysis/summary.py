@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.analysis.summary_cost import Costs
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.block import Block
-from sojourn.storage.census import Cause, take_census
-from sojourn.storage.layout import StoredDimension, StoredMeasure
-from sojourn.storage.status import Mark
+from sojourn.storage.census import Cause, Superseded, superseded_values, take_census
+from sojourn.storage.layout import Layout, StoredDimension, StoredMeasure
+from sojourn.storage.status import is_inexact
 from sojourn.storage.store import Store
 
 _VALUES_LISTED = 8
@@ -24,6 +25,7 @@ class Coordinate:
     """All of them, or the first few of many."""
     least: float | None
     greatest: float | None
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,9 @@ class MeasureSummary:
     worst_error: Cell | None = None
     worst_relative_error: Cell | None = None
     """Among the values that are not 0."""
+    left_out: bool = False
+    """Of the last experiment."""
+    of_earlier_model: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ class Summary:
     measures: list[MeasureSummary]
     failures: list[Cause]
     versions: Mapping[str, str]
+    cost: Costs
+    superseded: list[Superseded]
 
     def as_json(self) -> dict[str, Any]:
         """JSON has no infinity, so that becomes the text "inf"."""
@@ -80,13 +87,20 @@ class Summary:
 def summarize(store: Store) -> Summary:
     """Reads every chunk, a block at a time. What is damaged counts as pending."""
     layout, census = store.layout, take_census(store, verify=True)
-    definitions = layout.provenance.experiment["measures"]
+    costs = Costs()
     measures = [
-        MeasureSummary(m.name, definitions.get(m.name, {}), [d.name for d in m.dimensions])
+        MeasureSummary(
+            m.name,
+            m.definition,
+            [d.name for d in m.dimensions],
+            left_out=m.left_out,
+            of_earlier_model=m.left_out and layout.is_of_earlier_model(m),
+        )
         for m in layout.measures
     ]
     for number in range(len(store.grid)):
         block = Block.read(store, number)
+        costs.add(block)
         for summary, stored in zip(measures, layout.measures, strict=True):
             _add_block(summary, stored, block)
     store.require_unchanged()
@@ -97,25 +111,30 @@ def summarize(store: Store) -> Summary:
         census.size,
         {status.name.lower(): count for status, count in census.counts.items()},
         census.damaged_blocks,
-        [_axis(dimension) for dimension in layout.dimensions],
+        [_axis(dimension, layout) for dimension in layout.dimensions],
         measures,
         census.causes,
         layout.provenance.versions,
+        costs,
+        superseded_values(store),
     )
 
 
-def _axis(dimension: StoredDimension) -> AxisSummary:
+def _axis(dimension: StoredDimension, layout: Layout) -> AxisSummary:
     coordinates = []
-    for name, column in dimension.columns.items():
+    for name, column in sorted(dimension.columns.items(), key=lambda c: c[0] != dimension.name):
         numeric = column.dtype.kind in "if"
-        ends = (column.min().item(), column.max().item()) if numeric else (None, None)
-        coordinates.append(Coordinate(name, column[:_VALUES_LISTED].tolist(), *ends))
+        least, greatest = (column.min().item(), column.max().item()) if numeric else (None, None)
+        unit = layout.annotations.get(name, {}).get("units", "")
+        coordinates.append(
+            Coordinate(name, column[:_VALUES_LISTED].tolist(), least, greatest, unit)
+        )
     return AxisSummary(dimension.name, dimension.size, not dimension.key, coordinates)
 
 
 def _add_block(summary: MeasureSummary, stored: StoredMeasure, block: Block) -> None:
     marks = block.marks_of(stored.name)
-    summary.inexact_points += int((marks == Mark.INEXACT).sum())
+    summary.inexact_points += int(is_inexact(marks).sum())
     summary.failed_points += int((marks < 0).sum())
     values, errors, methods = block.cells_of(stored.name)
     summary.infinite_values += int(np.isinf(values).sum())

@@ -2,6 +2,7 @@
 
 from sojourn.analysis.captions import describe
 from sojourn.analysis.summary import AxisSummary, Cell, Coordinate, MeasureSummary, Summary
+from sojourn.analysis.summary_cost import Cost, Costs
 from sojourn.analysis.wording import counted, label, point_label, rounded_up, with_error
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.census import Cause
@@ -24,8 +25,13 @@ def measure_facts(measure: MeasureSummary) -> dict[str, str]:
     methods = (f"{name} ({ERROR_KINDS[name]})" for name in measure.methods)
     trouble = {"inexact": measure.inexact_points, "failed": measure.failed_points}
     facts = {
-        "what": describe(measure.definition),
+        "what": ": ".join(
+            filter(None, [measure.definition.get("label"), describe(measure.definition)])
+        ),
+        "kept": "from an earlier run" * measure.left_out
+        + ", on an earlier model" * measure.of_earlier_model,
         "values": _range(measure),
+        "unit": str(measure.definition.get("unit", "")),
         "method": ", ".join(methods),
         "worst error": f"{rounded_up(worst.error)}{_place(worst)}" if worst and worst.at else "",
         "worst relative": (
@@ -38,6 +44,21 @@ def measure_facts(measure: MeasureSummary) -> dict[str, str]:
     return {heading: text for heading, text in facts.items() if text}
 
 
+def cost_facts(costs: Costs) -> dict[str, str]:
+    """Empty for a store whose points were not timed."""
+    each = {
+        "all": costs.total,
+        **dict(sorted(costs.by_setting.items(), key=lambda c: c[0].partition("=")[0])),
+    }
+    return {heading: _cost(cost) for heading, cost in each.items() if cost.points}
+
+
+def _cost(cost: Cost) -> str:
+    mean = cost.seconds / cost.points
+    text = f"{cost.seconds:.3g} s; {mean:.2g} s a point, {cost.most_seconds:.2g} s at most"
+    return text + (f"; up to {counted(cost.most_states, 'state')}" if cost.most_states else "")
+
+
 def failure_heading(cause: Cause) -> str:
     heading = f"{counted(cause.count, 'point')} ({', '.join(cause.measures)})"
     example = point_label(cause.examples[0]) if cause.examples else ""
@@ -45,6 +66,10 @@ def failure_heading(cause: Cause) -> str:
 
 
 def _values(coordinate: Coordinate, size: int) -> str:
+    return _listed(coordinate, size) + (f" [{coordinate.unit}]" if coordinate.unit else "")
+
+
+def _listed(coordinate: Coordinate, size: int) -> str:
     listed = ", ".join(map(label, coordinate.values))
     if len(coordinate.values) == size:
         return listed

@@ -43,7 +43,7 @@ def tidy_tables(dataset: xr.Dataset, measures: list[str]) -> Iterator[pd.DataFra
     """One row a value. Every table has the same columns, of the same types."""
     dims = roles.sweep_dims(dataset)
     dataset = roles.variables_of(dataset, measures)
-    taken = {STATUS, *(name for dim in dims for name in roles.coordinates_along(dataset, dim))}
+    taken = {STATUS, *(name for dim in dims for name in roles.row_names(dataset, dim))}
     keys = {
         dim: _free_name(roles.measure_key(dataset, dim), taken)
         for measure in measures
@@ -73,7 +73,7 @@ def tidy_tables(dataset: xr.Dataset, measures: list[str]) -> Iterator[pd.DataFra
 
 def _point_columns(piece: xr.Dataset, dims: list[str]) -> dict[str, np.ndarray | pd.Categorical]:
     names = [name for name in roles.selected(piece) if not roles.measure_key(piece, name)]
-    names += [name for dim in dims for name in roles.coordinates_along(piece, dim)]
+    names += [name for dim in dims for name in roles.row_names(piece, dim)]
     columns: dict[str, np.ndarray | pd.Categorical] = {}
     for name in names:
         column = _by_point(piece, name, dims, [])[:, 0]

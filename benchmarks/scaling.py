@@ -16,13 +16,14 @@ from typing import Any
 from benchmarks.overhead import SOJOURN, trivial
 from sojourn.storage.folder import open_folder
 from sojourn.storage.lock import acquire_lock
+from sojourn.storage.selection import Selection
 from sojourn.storage.store import Store
 from sojourn.storage.writer import Writer
 from sojourn.sweeps.execution.backlog import Backlog
 from sojourn.sweeps.execution.clusters import dask_pool
 from sojourn.sweeps.execution.cost_survey import take_survey
 from sojourn.sweeps.execution.driver import drive
-from sojourn.sweeps.execution.inventory import take_inventory
+from sojourn.sweeps.execution.inventory import Demand, take_inventory
 from sojourn.sweeps.execution.reporting import Reporter
 from sojourn.sweeps.execution.throughput import Throughput, batch_seconds
 from sojourn.sweeps.experiment import load_experiment
@@ -106,7 +107,7 @@ def driver(quick: bool) -> None:
         dask_pool(plan, settings, None, Reporter(quiet=True)) as pool,
     ):
         store = Store.create(open_folder(Path(folder, OUTPUT)), layout, block_grid(plan, layout))
-        inventory = take_inventory(plan, store, retry_failed=False)
+        inventory = take_inventory(Demand(plan, Selection.whole(layout)), store)
         costs = take_survey(plan, inventory.candidates, pool).costs
         throughput, batches, lock = OnePointABatch(), 0, acquire_lock(store.folder)
         throughput.allowance, started = 0.0, time.process_time()

@@ -1,6 +1,7 @@
 """Counts of a store's points, and its failures with their messages."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from sojourn.engine.base.arrays import Ints
+from sojourn.engine.protocol.labels import KIND_OF_LABEL, ErrorKind
 from sojourn.storage.block import Block
-from sojourn.storage.status import Status
+from sojourn.storage.corrections import CORRECTIONS
+from sojourn.storage.selection import Selection
+from sojourn.storage.status import Mark, Status
 from sojourn.storage.store import Store
 
 _EXAMPLES = 5
@@ -41,6 +45,24 @@ class Cause:
 
 
 @dataclass(frozen=True)
+class Superseded:
+    """Values that were solved before a correction which touches them."""
+
+    version: str
+    what: str
+    measures: list[str]
+    count: int
+
+    def __str__(self) -> str:
+        values = "1 value" if self.count == 1 else f"{self.count:,} values"
+        return (
+            f"{values} of {', '.join(self.measures)} may be wrong: {self.what} has since been "
+            f"corrected, in version {self.version}. `sojourn run STORE --retry-failed` solves such "
+            "values again."
+        )
+
+
+@dataclass(frozen=True)
 class Census:
     counts: Mapping[Status, int]
     causes: list[Cause]
@@ -52,18 +74,47 @@ class Census:
         return sum(self.counts.values())
 
 
-def take_census(store: Store, verify: bool = False) -> Census:
+def take_census(store: Store, verify: bool = False, selection: Selection | None = None) -> Census:
     """With `verify`, every chunk is checked, and points that lost a result count as pending."""
     counts, damaged = np.zeros(len(Status), np.int64), 0
     causes: dict[str, Cause] = {}
     for number in range(len(store.grid)):
         block = Block.read(store, number, values=verify)
-        counts += np.bincount(block.status, minlength=len(Status))
+        asked = np.ones(store.grid.size(number), bool)
+        if selection is not None:
+            asked = selection.mask(store.grid.spans(number))
+            block.marks[~np.outer(store.schema.counted, asked)] = Mark.SKIPPED.value
+        counts += np.bincount(block.status[asked], minlength=len(Status))
         damaged += block.damaged
-        if block.messages:
+        if (block.marks < 0).any():
             _add_causes(block, causes)
     commonest = sorted(causes.values(), key=lambda cause: -cause.count)
     return Census({status: int(counts[status]) for status in Status}, commonest, damaged)
+
+
+def superseded_values(store: Store) -> list[Superseded]:
+    """Reads nothing unless the store is older than a correction that may touch it."""
+    counts: dict[int, Counter[str]] = defaultdict(Counter)
+    for number in range(len(store.grid) if store.has_doubts else 0):
+        block = Block.read(store, number, values=False)
+        for measure in store.schema.measures:
+            for at, cells in block.superseded(measure).items():
+                counts[at] += Counter({measure: int(cells.sum())})
+    return [
+        Superseded(CORRECTIONS[at].version, CORRECTIONS[at].what, list(found), found.total())
+        for at, found in sorted(counts.items())
+        if found
+    ]
+
+
+def simulated_measures(store: Store) -> set[str]:
+    """Those with a value that depends on the seed."""
+    found = set()
+    for number in range(len(store.grid)):
+        for measure, cells in Block.read(store, number).cells.items():
+            if (KIND_OF_LABEL[cells.methods] == ErrorKind.CONFIDENCE).any():
+                found.add(measure)
+    return found
 
 
 def failures(store: Store) -> Iterator[Failure]:

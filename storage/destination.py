@@ -1,32 +1,43 @@
 """The place that a run writes to: locked, and left as it was unless the run gets going."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from sojourn.storage.blocks import BlockGrid
-from sojourn.storage.comparison import differences
 from sojourn.storage.errors import StoreError
-from sojourn.storage.extension import carry_over
+from sojourn.storage.extension import Transfer, carry_over
 from sojourn.storage.folder import Folder, LocalFolder, open_folder
-from sojourn.storage.layout import Layout
 from sojourn.storage.lock import Lock, acquire_lock
 from sojourn.storage.schema import LEDGER
+from sojourn.storage.selection import Selection
 from sojourn.storage.store import Store
 from sojourn.storage.swap import DRAFT, REPLACEMENT, finish_swap, swap_in
 from sojourn.storage.zarr_array import DOCUMENT
 
-_DIFFERENCES_SHOWN = 6
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """The store that an experiment needs, and how an existing one becomes that."""
+
+    selection: Selection
+    grid: BlockGrid
+    transfers: Sequence[Transfer] | None = None
+    """None if every stored value stays where it is."""
+
+
+Arranger = Callable[[Store | None], Arrangement]
+"""Raises `StoreError` rather than lose or mix values."""
 
 
 class Destination:
     """`store` is where results go. Until `begin`, the target itself has not been touched."""
 
-    def __init__(
-        self, target: Folder, lock: Lock, layout: Layout, grid: BlockGrid, overwrite: bool
-    ) -> None:
-        self.target, self.lock, self._layout, self._grid = target, lock, layout, grid
+    selection: Selection
+
+    def __init__(self, target: Folder, lock: Lock, arrange: Arranger, overwrite: bool) -> None:
+        self.target, self.lock, self._arrange = target, lock, arrange
         existing = _existing(target, overwrite)
         self.replaces = overwrite and bool(target.entries())
         self.is_new = existing is None
@@ -34,7 +45,7 @@ class Destination:
         if self.replaces:
             self.store = self._replacement()
         elif existing is None:
-            self.store = self._draft()
+            self.store = self._draft(arrange(None))
         else:
             self.store = self._continuation(existing)
 
@@ -44,7 +55,7 @@ class Destination:
         if self._is_draft:
             self._move(DRAFT)
         else:
-            self.store.refresh(self._layout)
+            self.store.refresh()
 
     def finish(self) -> None:
         if self.replaces:
@@ -63,45 +74,51 @@ class Destination:
         swap_in(self.target, suffix)
         self.store.folder = self.target
 
-    def _draft(self) -> Store:
+    def _create(self, folder: Folder, arrangement: Arrangement) -> Store:
+        self.selection = arrangement.selection
+        return Store.create(folder, arrangement.selection.stored, arrangement.grid)
+
+    def _draft(self, arrangement: Arrangement) -> Store:
         self._is_draft = True
-        return Store.create(self.target.beside(DRAFT), self._layout, self._grid)
+        return self._create(self.target.beside(DRAFT), arrangement)
+
+    def _in_place(self, store: Store, arrangement: Arrangement) -> Store:
+        self.selection = arrangement.selection
+        store.adopt(arrangement.selection.stored)
+        return store
 
     def _replacement(self) -> Store:
-        folder = self.target.beside(REPLACEMENT)
+        folder, fresh = self.target.beside(REPLACEMENT), self._arrange(None)
         with suppress(StoreError):
             begun = Store.find(folder)
-            if begun and self._fits(begun) and not differences(begun, self._layout):
-                return begun
+            digest = fresh.selection.stored.coordinate_digest()
+            fits = begun and begun.schema.coordinate_digest == digest
+            if begun and fits and (arrangement := self._arrange(begun)).transfers is None:
+                return self._in_place(begun, arrangement)
         folder.remove()
         self._is_blank_replacement = True
-        return Store.create(folder, self._layout, self._grid)
+        return self._create(folder, fresh)
 
     def _continuation(self, existing: Store) -> Store:
-        if found := differences(existing, self._layout):
-            raise _incompatible(self.target.location, found)
-        self._layout = _with_earlier_versions(self._layout, existing)
-        if self._fits(existing):
-            return existing
+        arrangement = self._arrange(existing)
+        if arrangement.transfers is None:
+            return self._in_place(existing, arrangement)
         _refuse_strangers(existing)
-        draft = self._draft()
-        carry_over(existing, draft)
+        draft = self._draft(arrangement)
+        carry_over(existing, draft, arrangement.transfers)
         return draft
-
-    def _fits(self, store: Store) -> bool:
-        return store.schema.coordinate_digest == self._layout.coordinate_digest()
 
 
 @contextmanager
-def claim(location: str, layout: Layout, grid: BlockGrid, overwrite: bool) -> Iterator[Destination]:
-    """Resume, extend, replace or create the store at `location`, as its only writer."""
+def claim(location: str, arrange: Arranger, overwrite: bool) -> Iterator[Destination]:
+    """Resume, reshape, replace or create the store at `location`, as its only writer."""
     target = open_folder(location)
     with ExitStack() as stack:
         try:
             lock = stack.enter_context(locked(target))
             stack.callback(_discard_draft, target)
             target.beside(DRAFT).remove()
-            destination = Destination(target, lock, layout, grid, overwrite)
+            destination = Destination(target, lock, arrange, overwrite)
         except OSError as fault:
             problem = f"cannot write the store: {fault.strerror or fault}"
             remedy = "Check the path, its access and the free space, or set another `output`."
@@ -149,26 +166,5 @@ def _refuse_strangers(store: Store) -> None:
     ours = {DOCUMENT, LEDGER, *store.schema.arrays}
     for name in store.folder.entries():
         if name not in ours and not name.startswith("."):
-            problem = f"extending the store would drop '{name}', which sojourn did not write"
+            problem = f"reshaping the store would drop '{name}', which sojourn did not write"
             raise StoreError(store.location, problem, "Move it out of the store.")
-
-
-def _with_earlier_versions(layout: Layout, store: Store) -> Layout:
-    """A store names every version that has written to it."""
-    earlier = store.schema.provenance.versions
-    versions = {
-        package: ", ".join(dict.fromkeys([*earlier.get(package, version).split(", "), version]))
-        for package, version in layout.provenance.versions.items()
-    }
-    return replace(layout, provenance=replace(layout.provenance, versions=versions))
-
-
-def _incompatible(location: str, found: list[str]) -> StoreError:
-    listed = "; ".join(found[:_DIFFERENCES_SHOWN])
-    if len(found) > _DIFFERENCES_SHOWN:
-        listed += f"; and {len(found) - _DIFFERENCES_SHOWN} more differences"
-    remedy = (
-        "A store only grows: keep what it holds and add to it, or set another `output`, "
-        "or replace it with --overwrite (in Python, overwrite=True)."
-    )
-    return StoreError(location, f"this store holds a different experiment: {listed}", remedy)

@@ -1,89 +1,72 @@
-"""Carrying a store's results over into a larger store."""
+"""Carrying a store's results over into a store of another shape."""
 
 import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Bools, Ints
+from sojourn.engine.base.arrays import Ints
 from sojourn.storage.block import Block
-from sojourn.storage.comparison import positions_in
+from sojourn.storage.cells import CellMap, summed_steps
 from sojourn.storage.layout import StoredMeasure
+from sojourn.storage.schema import SECONDS, STATES, VINTAGES
 from sojourn.storage.status import Mark
 from sojourn.storage.store import Store
 
 
-def carry_over(old: Store, new: Store) -> None:
-    """Copy every intact result; `comparison.differences` must have found nothing."""
-    stored = {measure.name: measure for measure in old.layout.measures}
-    moves = [_Move(stored[m.name], m) for m in new.layout.measures if m.name in stored]
-    axes = [old.layout.dims.index(name) for name in new.layout.dims]
-    positions = [
-        positions_in(old.layout.sweep[axis], dimension)
-        for axis, dimension in zip(axes, new.layout.sweep, strict=True)
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """Measures whose points move alike: a new point's old index is `start` plus its steps."""
+
+    start: int
+    steps: Sequence[Ints]
+    """For each new dimension, one for each row; negative where the old store has nothing."""
+    measures: Sequence[tuple[StoredMeasure, StoredMeasure]]
+    """Old and new, each padded to the dimensions of both."""
+
+
+def carry_over(old: Store, new: Store, transfers: Sequence[Transfer]) -> None:
+    """Copy every intact result that the transfers name."""
+    moves = [
+        [(was.name, now.name, CellMap(was, now)) for was, now in each.measures]
+        for each in transfers
     ]
-    strides = [int(np.prod(old.layout.shape[axis + 1 :])) for axis in axes]
     read = functools.lru_cache(maxsize=4)(functools.partial(Block.read, old))
     for number in range(len(new.grid)):
-        spans = new.grid.spans(number)
-        chosen = [each[span.start : span.stop] for each, span in zip(positions, spans, strict=True)]
-        flat = _combine(chosen, strides)
-        offsets = np.flatnonzero(flat >= 0)
-        if not offsets.size:
-            continue
-        block = Block.blank(new, number)
-        sources, old_offsets = old.grid.locate(flat[offsets])
-        for source in np.unique(sources).tolist():
-            here = sources == source
-            for move in moves:
-                move.apply(read(source), old_offsets[here], block, offsets[here])
+        block, spans = Block.blank(new, number), new.grid.spans(number)
+        for transfer, measures in zip(transfers, moves, strict=True):
+            steps = [
+                s[span.start : span.stop] for s, span in zip(transfer.steps, spans, strict=True)
+            ]
+            flat = summed_steps(steps, transfer.start)
+            offsets = np.flatnonzero(flat >= 0)
+            sources, old_offsets = old.grid.locate(flat[offsets])
+            for source in np.unique(sources).tolist():
+                taken, placed = old_offsets[sources == source], offsets[sources == source]
+                for path in (SECONDS, STATES):
+                    block.note(path)[placed] = read(source).note(path)[taken]
+                for move in measures:
+                    _move(read(source), taken, block, placed, *move)
         if block.marks.any():
-            block.write(move.name for move in moves)
+            block.write(block.cells)
 
 
-def _combine(positions: list[Ints], strides: list[int]) -> Ints:
-    """Old flat indices over the product of the dimensions; -1 where any position is."""
-    flat = np.zeros(1, np.int64)
-    for position, stride in zip(positions, strides, strict=True):
-        known = (flat[:, None] >= 0) & (position >= 0)
-        flat = np.where(known, flat[:, None] + position * stride, -1).ravel()
-    return flat
-
-
-class _Move:
-    """Where the cells of one measure go."""
-
-    def __init__(self, old: StoredMeasure, new: StoredMeasure) -> None:
-        self.name = new.name
-        pairs = zip(old.dimensions, new.dimensions, strict=True)
-        positions = [positions_in(was.by_key(), now.by_key()) for was, now in pairs]
-        strides = [int(np.prod(old.shape[axis + 1 :])) for axis in range(len(positions))]
-        exact = _combine(positions, strides)
-        # A value of a state variable that only new points can take has probability 0 at the old
-        # ones. Such a cell borrows the method of the variable's first value.
-        self.sources = _combine(
-            [
-                np.maximum(position, 0) if dimension.of_states else position
-                for position, dimension in zip(positions, new.dimensions, strict=True)
-            ],
-            strides,
-        )
-        self.impossible: Bools = (exact < 0) & (self.sources >= 0)
-        self.unsolved: Bools = self.sources < 0
-
-    def apply(self, source: Block, taken: Ints, block: Block, offsets: Ints) -> None:
-        moved = source.cells_of(self.name).take(taken, self.sources)
-        zero = moved.present() & self.impossible
-        moved.values[zero] = moved.errors[zero] = 0.0
-        for array, part, fill in zip(
-            block.cells_of(self.name), moved, (np.nan, np.nan, 0), strict=True
-        ):
-            part[:, self.unsolved] = fill
-            array[offsets] = part
-        marks = source.marks_of(self.name)[taken]
-        if (failed := marks < 0).any():
-            used, each = np.unique(-1 - marks[failed], return_inverse=True)
-            marks[failed] = block.failure_marks(source.messages[index] for index in used)[each]
-        if self.unsolved.any():
-            marks[marks == Mark.DONE.value] = Mark.PARTIAL.value
-            marks[marks == Mark.INEXACT.value] = Mark.PARTIAL_INEXACT.value
-        block.marks_of(self.name)[offsets] = marks
+def _move(
+    source: Block, taken: Ints, block: Block, placed: Ints, was: str, name: str, cells: CellMap
+) -> None:
+    for array, part in zip(
+        block.cells_of(name), cells.apply(source.cells_of(was), taken), strict=True
+    ):
+        array[placed] = part
+    marks = source.marks_of(was)[taken]
+    if (failed := marks < 0).any():
+        used, each = np.unique(-1 - marks[failed], return_inverse=True)
+        marks[failed] = block.failure_marks(source.messages[index] for index in used)[each]
+    if cells.unsolved.any():
+        marks[marks == Mark.DONE.value] = Mark.PARTIAL.value
+        marks[marks == Mark.INEXACT.value] = Mark.PARTIAL_INEXACT.value
+    block.marks_of(name)[placed] = marks
+    if block.store.has_doubts:
+        vintages = source.vintages_of(was)[taken]
+        block.note(VINTAGES)[placed, block.store.schema.measures.index(name)] = vintages

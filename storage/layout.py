@@ -4,13 +4,15 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.base.errors import InputError
+from sojourn.storage.corrections import VINTAGE
+from sojourn.storage.source import Origin
 
 STATUS = "status"
 _BYTES_PER_CELL = 16  # a value and its error; flags compress to almost nothing
@@ -25,14 +27,25 @@ class StoredDimension:
     key: str = ""
     """For a measure's dimension: time, work, order, level, probability or a state variable."""
     of_states: bool = False
+    setting: str = ""
+    """model, solver, rtol, atol or seed, if that is what it sweeps."""
 
     @property
     def size(self) -> int:
         return len(next(iter(self.columns.values())))
 
+    @property
+    def labels(self) -> NDArray[Any] | None:
+        """The names of its rows, which are a coordinate of its own name beside the parameters."""
+        return self.columns.get(self.name) if len(self.columns) > 1 else None
+
     def by_key(self) -> "StoredDimension":
         """A measure's dimension named `time` again, whether or not it had to be `m_time`."""
-        return StoredDimension(self.key, {self.key: self.columns[self.name]})
+        return self.named(self.key)
+
+    def named(self, name: str) -> "StoredDimension":
+        """For a dimension of one column."""
+        return replace(self, name=name, columns={name: self.columns[self.name]})
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +54,17 @@ class StoredMeasure:
     dimensions: tuple[StoredDimension, ...]
     """Those that follow the sweep's."""
     definition: Mapping[str, Any]
-    """All that decides a cell's value, but for its coordinates; plain data."""
+    """As it was last written."""
+    origins: Mapping[str, Origin] = field(default_factory=dict)
+    """By model family; the one key is empty if the store has no dimension of families."""
+    fingerprint: str = ""
+    """Stays for as long as its values do."""
+    accuracies: tuple[tuple[float | None, float | None], ...] = ()
+    """Each (rtol, atol) that has been asked of it; None where that is a dimension."""
+    left_out: bool = False
+    """Of the last experiment."""
+    is_refined: bool = False
+    """The run at hand asks for more accuracy than any before it. This is not stored."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -50,10 +73,6 @@ class StoredMeasure:
     @property
     def variables(self) -> tuple[str, str, str]:
         return self.name, f"{self.name}_error", f"{self.name}_method"
-
-    @property
-    def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps(self.definition, sort_keys=True).encode()).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -65,6 +84,10 @@ class Provenance:
     experiment: Mapping[str, Any]
     files: Mapping[str, str]
     versions: Mapping[str, str]
+    family: str = ""
+    """The name of its one model in a config group, if known."""
+    earlier_values: Mapping[str, list[Any]] = field(default_factory=dict)
+    """All the values of each coordinate along which the store holds more than it asks for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +97,23 @@ class Layout:
     provenance: Provenance
     annotations: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """CF's `units` and `long_name`, for the coordinates and measures that have them."""
+    vintage: int = VINTAGE
+    """No value is touched by the first so many of the `CORRECTIONS`."""
+
+    def measure(self, name: str) -> StoredMeasure:
+        return next(measure for measure in self.measures if measure.name == name)
+
+    def is_of_earlier_model(self, measure: StoredMeasure) -> bool:
+        """Whether its model, as text, is not that of the measures of the last experiment."""
+        current = next(each for each in self.measures if not each.left_out).origins
+        pairs = (
+            (origin, current.get(family, origin)) for family, origin in measure.origins.items()
+        )
+        return any(was.source.model_text != now.source.model_text for was, now in pairs)
+
+    @property
+    def label_names(self) -> set[str]:
+        return {each.name for each in self.sweep if each.labels is not None}
 
     @property
     def dims(self) -> tuple[str, ...]:

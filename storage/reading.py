@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,25 +12,74 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
-from sojourn.storage.layout import STATUS
-from sojourn.storage.schema import MARKS
-from sojourn.storage.status import confirmed, holds_values
+from sojourn.storage.blocks import BlockGrid
+from sojourn.storage.census import superseded_values
+from sojourn.storage.folder import LocalFolder
+from sojourn.storage.layout import STATUS, Layout
+from sojourn.storage.matching import positions_in
+from sojourn.storage.schema import MARKS, Schema
+from sojourn.storage.selection import Selection
+from sojourn.storage.status import holds_values, status_of
 from sojourn.storage.store import Location, Store
 
 
 def open_store(location: Location, chunks: Any = None) -> xr.Dataset:
     """The results as they stand now, read on demand; `chunks={}` makes them Dask arrays.
 
-    Unlike `xarray.open_zarr`, it shows NaN for a value that a crash or a running sweep has written
-    ahead of its status, and it refuses a chunk that has gone missing.
+    Unlike `xarray.open_zarr`, it shows NaN for a value that a crash or a running sweep has left
+    half written, and it refuses a chunk that has gone missing.
     """
     store = Store.open(location)
-    return xr.open_dataset(store.location, engine=_Backend, chunks=chunks, store=store)
+    for values in superseded_values(store):
+        warnings.warn(f"{store.location}: {values}", stacklevel=3)
+    return dataset_of(store, chunks)
+
+
+def dataset_of(store: Store, chunks: Any = None) -> xr.Dataset:
+    dataset = xr.open_dataset(store.location, engine=_Backend, chunks=chunks, store=store)
+    dataset.encoding["source"] = absolute_location(store)
+    return dataset
+
+
+def absolute_location(store: Store) -> str:
+    return str(store.folder.path) if isinstance(store.folder, LocalFolder) else store.location
+
+
+def asked_part(dataset: xr.Dataset, selection: Selection) -> xr.Dataset:
+    """Of a store's dataset, what the experiment would have stored alone. Nothing is read."""
+    asked, stored = selection.asked, selection.stored
+    if asked.coordinate_digest() == stored.coordinate_digest():
+        return dataset
+    places = zip(stored.dims, selection.rows, selection.swept, strict=True)
+    rows: dict[str, Any] = {name: at if swept else int(at[0]) for name, at, swept in places}
+    variables = {}
+    for measure in asked.measures:
+        own = dict(rows)
+        padded, kept = selection.padded[measure.name], stored.measure(measure.name)
+        for was, now in zip(kept.dimensions, padded.dimensions, strict=True):
+            at = positions_in(was.by_key().columns, now.by_key().columns)
+            own[was.name] = at if now in measure.dimensions else int(at[0])
+        for name in measure.variables:
+            variables[name] = dataset[name].variable.isel(own)
+            variables[name].dims = (*asked.dims, *(each.name for each in measure.dimensions))
+    variables[STATUS] = dataset[STATUS].variable.isel(rows)
+    variables[STATUS].dims = asked.dims
+    schema = Schema.of(asked, BlockGrid(asked.shape, asked.shape), "")
+    part = xr.Dataset(variables, _coordinates(asked, schema), dataset.attrs)
+    part.attrs.pop("earlier_values", None)
+    for variable in part.data_vars.values():
+        variable.encoding = {"preferred_chunks": dict(variable.sizes)}
+    # What the ledger needs to find these points again.
+    fixed = stored.point(selection.flat(0))
+    fixed = {k: v for k, v in fixed.items() if k not in part.coords and k not in stored.label_names}
+    part.encoding = {**dataset.encoding, "fixed": fixed}
+    return part
 
 
 def measure_names(dataset: xr.Dataset) -> list[str]:
     """In the order of the experiment."""
-    return [name for name in experiment_of(dataset)["measures"] if name in dataset]
+    names = dict.fromkeys([*experiment_of(dataset)["measures"], *map(str, dataset.data_vars)])
+    return [name for name in names if name in dataset and f"{name}_error" in dataset]
 
 
 def sweep_dims(dataset: xr.Dataset) -> tuple[str, ...]:
@@ -58,12 +108,20 @@ class _Snapshot:
         found = self.store.decode_chunk(path, position, self._chunks[path, position])
         return self.store.schema.arrays[path].blank(position) if found is None else found
 
-    def results(self, path: str, measure: int, position: tuple[int, ...]) -> NDArray[Any]:
-        array, status = self.store.schema.arrays[path], self.progress(STATUS, position)
+    def marks(self, position: tuple[int, ...]) -> NDArray[Any]:
+        """[measure, offset]; as in a `Block`, they count once the block has a status."""
+        status = self.progress(STATUS, position)
         if status.any() and self._chunks[MARKS, position] is None:
             raise self.store.damage(MARKS, position)
         marks = self.progress(MARKS, position).reshape(status.size, -1).T
-        vouched = holds_values(confirmed(marks, status.ravel())[measure])
+        return marks * (self._chunks[STATUS, position] is not None)
+
+    def status(self, position: tuple[int, ...]) -> NDArray[Any]:
+        found = status_of(self.marks(position)[self.store.schema.counted])
+        return found.reshape(self.store.schema.arrays[STATUS].extent(position))
+
+    def results(self, path: str, measure: int, position: tuple[int, ...]) -> NDArray[Any]:
+        array, vouched = self.store.schema.arrays[path], holds_values(self.marks(position)[measure])
         if not vouched.any():
             return array.blank(position)
         try:
@@ -72,7 +130,7 @@ class _Snapshot:
             self.store.require_unchanged()
         if values is None:
             raise self.store.damage(path, position)
-        values.reshape(status.size, -1)[~vouched] = array.fill
+        values.reshape(len(vouched), -1)[~vouched] = array.fill
         return values
 
 
@@ -101,7 +159,7 @@ class _LazyArray(BackendArray):
 
     def _chunk(self, position: tuple[int, ...]) -> NDArray[Any]:
         if self.measure is None:
-            return self.snapshot.progress(STATUS, position)
+            return self.snapshot.status(position)
         return self.snapshot.results(self.path, self.measure, position)
 
 
@@ -116,12 +174,16 @@ class _Backend(BackendEntrypoint):
             for path in measure.variables
         }
         variables[STATUS] = _variable(snapshot, STATUS, None)
-        coordinates = {
-            name: (dimension.name, column, dict(store.schema.arrays[name].attributes))
-            for dimension in layout.dimensions
-            for name, column in dimension.columns.items()
-        }
+        coordinates = _coordinates(layout, store.schema)
         return xr.Dataset(variables, coordinates, dict(store.schema.attributes))
+
+
+def _coordinates(layout: Layout, schema: Schema) -> dict[str, Any]:
+    return {
+        name: (dimension.name, column, dict(schema.arrays[name].attributes))
+        for dimension in layout.dimensions
+        for name, column in dimension.columns.items()
+    }
 
 
 def _variable(snapshot: _Snapshot, path: str, measure: int | None) -> xr.Variable:

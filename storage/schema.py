@@ -1,11 +1,13 @@
-"""Format 1: the arrays and attributes that a layout is stored as. See docs/store.md.
+"""Format 2: the arrays and attributes that a layout is stored as. See docs/store.md.
 
 Every store ever written must stay readable, so a change here needs a new format number.
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
@@ -13,14 +15,18 @@ from numpy.typing import NDArray
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.blocks import BlockGrid
 from sojourn.storage.layout import STATUS, Layout, Provenance, StoredDimension, StoredMeasure
+from sojourn.storage.source import Origin, Source, text_digest
 from sojourn.storage.status import Status
 from sojourn.storage.zarr_array import ZarrArray, group_document
 
-FORMAT = 1
+FORMAT = 2
 FORMAT_KEY = "sojourn_format"
 LEDGER = "sojourn-ledger"
 MARKS = f"{LEDGER}/marks"
 MESSAGES = f"{LEDGER}/messages"
+SECONDS = f"{LEDGER}/seconds"
+STATES = f"{LEDGER}/states"
+VINTAGES = f"{LEDGER}/vintages"
 SPARE_ATTRIBUTES = f"{LEDGER}/provenance"
 
 _DATA_TYPES = {"f": "float64", "i": "int64", "b": "bool", "O": "string"}
@@ -55,7 +61,8 @@ class Schema:
         ours += [column for columns in ledger["columns"].values() for column in columns]
         ours += [name + end for name in ledger["measures"] for end in ("", "_error", "_method")]
         arrays = {path: ZarrArray.from_document(path, members[path]) for path in ours}
-        return cls(root["attributes"], ledger, arrays)
+        notes = _note_arrays(arrays[STATUS], arrays[MARKS])  # format 1 has none: they read as 0
+        return cls(root["attributes"], ledger, arrays | {array.path: array for array in notes})
 
     def documents(self) -> dict[str, dict[str, Any]]:
         """By path. The root comes last: it is what makes a folder a store."""
@@ -77,6 +84,15 @@ class Schema:
     def measures(self) -> tuple[str, ...]:
         return tuple(self.ledger["measures"])
 
+    @cached_property
+    def counted(self) -> list[bool]:
+        """Which measures the status speaks of: those of the last experiment."""
+        return [not entry.get("left_out") for entry in self.ledger["measures"].values()]
+
+    @property
+    def vintage(self) -> int:
+        return self.ledger.get("vintage", 0)
+
     @property
     def columns(self) -> Mapping[str, list[str]]:
         """The coordinates along each dimension."""
@@ -94,20 +110,36 @@ class Schema:
     @property
     def provenance(self) -> Provenance:
         stored = self.attributes
-        texts = (json.loads(stored[key]) for key in ("experiment", "files", "versions"))
-        return Provenance(stored["name"], stored["description"], *texts)
+        experiment, files, versions, earlier = (
+            json.loads(stored.get(key, "{}"))
+            for key in ("experiment", "files", "versions", "earlier_values")
+        )
+        family = self.ledger.get("family", "")
+        return Provenance(
+            stored["name"], stored["description"], experiment, files, versions, family, earlier
+        )
 
-    def definition(self, measure: str) -> dict[str, Any]:
-        return json.loads(self.ledger["measures"][measure]["definition"])
+    def layout(
+        self, coordinates: Mapping[str, NDArray[Any]], at_hand: Iterable[str] = ()
+    ) -> Layout:
+        """`at_hand` are the texts of files, which stand in for any that the store has lost."""
+        provenance = self.provenance
+        texts = {text_digest(text): text for text in (*provenance.files.values(), *at_hand)}
+        texts = defaultdict(str, texts | self.ledger.get("earlier_files", {}))
+        documents = json.loads(self.ledger.get("sources", "[]"))
+        sources = [Source.from_document(each, texts) for each in documents]
 
-    def layout(self, coordinates: Mapping[str, NDArray[Any]]) -> Layout:
         def dimension(name: str, key: str = "", of_states: bool = False) -> StoredDimension:
             columns = {column: coordinates[column] for column in self.columns[name]}
-            return StoredDimension(name, columns, key, of_states)
+            setting = self.ledger.get("settings", {}).get(name, "")
+            return StoredDimension(name, columns, key, of_states, setting)
 
         measures = tuple(
             StoredMeasure(
-                name, tuple(dimension(**axis) for axis in entry["axes"]), self.definition(name)
+                name,
+                tuple(dimension(**axis) for axis in entry["axes"]),
+                fingerprint=self.arrays[name].attributes["fingerprint"],
+                **(_history(entry, sources) if "origins" in entry else self._format_1(name, texts)),
             )
             for name, entry in self.ledger["measures"].items()
         )
@@ -116,7 +148,34 @@ class Schema:
             for name in (*coordinates, *self.measures)
             for found in [self.arrays[name].attributes]
         }
-        return Layout(tuple(map(dimension, self.dims)), measures, self.provenance, annotations)
+        return Layout(
+            tuple(map(dimension, self.dims)), measures, provenance, annotations, self.vintage
+        )
+
+    def _format_1(self, name: str, texts: Mapping[str, str]) -> dict[str, Any]:
+        """Such a store only ever grew, so its last experiment is the source of every measure."""
+        definition = json.loads(self.ledger["measures"][name]["definition"])
+        experiment, files = self.provenance.experiment, dict(definition["files"])
+        if not experiment:  # lost with the root document
+            experiment = {key: definition[key] for key in ("model", "measures", "accuracy", "seed")}
+            swept = (column for dim in self.dims for column in self.columns[dim])
+            experiment["model"]["parameters"] |= dict.fromkeys(swept)
+        code = files.pop(f"the code of {experiment['model'].get('python')}", "")
+        files = {file: texts[digest] for file, digest in files.items()}
+        return {
+            "definition": experiment["measures"][name],
+            "origins": {"": Origin(Source(Source.deciding_part(experiment), files, code), name)},
+            "accuracies": ((definition["accuracy"]["rtol"], definition["accuracy"]["atol"]),),
+        }
+
+
+def _history(entry: Mapping[str, Any], sources: list[Source]) -> dict[str, Any]:
+    return {
+        "definition": json.loads(entry["definition"]),
+        "origins": {f: Origin(sources[at], name) for f, (at, name) in entry["origins"].items()},
+        "accuracies": tuple(map(tuple, entry["accuracies"])),
+        "left_out": entry["left_out"],
+    }
 
 
 def _provenance_attributes(provenance: Provenance) -> dict[str, Any]:
@@ -128,17 +187,36 @@ def _provenance_attributes(provenance: Provenance) -> dict[str, Any]:
         "experiment": json.dumps(provenance.experiment, ensure_ascii=False),
         "files": json.dumps(provenance.files, ensure_ascii=False),
         "versions": json.dumps(provenance.versions),
-    }
+    } | (
+        {"earlier_values": json.dumps(provenance.earlier_values)}
+        if provenance.earlier_values
+        else {}
+    )
 
 
 def _ledger_attributes(layout: Layout, identity: str) -> dict[str, Any]:
+    sources = {o.source.digest: o.source for m in layout.measures for o in m.origins.values()}
+    numbers = {digest: number for number, digest in enumerate(sources)}
+    texts = {text for source in sources.values() for text in source.files.values()}
+    texts -= set(layout.provenance.files.values())
     return {
         "identity": identity,
+        "vintage": layout.vintage,
+        "family": layout.provenance.family,
+        "sources": json.dumps([source.document for source in sources.values()]),
+        "earlier_files": {text_digest(text): text for text in sorted(texts)},
+        "settings": {each.name: each.setting for each in layout.sweep if each.setting},
         "coordinate_digest": layout.coordinate_digest(),
         "columns": {each.name: list(each.columns) for each in layout.dimensions},
         "measures": {
             measure.name: {
                 "definition": json.dumps(measure.definition),
+                "origins": {
+                    family: [numbers[source.digest], name]
+                    for family, (source, name) in measure.origins.items()
+                },
+                "accuracies": [list(each) for each in measure.accuracies],
+                "left_out": measure.left_out,
                 "axes": [
                     {"name": each.name, "key": each.key, "of_states": each.of_states}
                     for each in measure.dimensions
@@ -186,6 +264,10 @@ def _measure_arrays(measure: StoredMeasure, layout: Layout, grid: BlockGrid) -> 
     }
     annotations = layout.annotations.get(measure.name, {})
     described[value] |= annotations
+    if measure.left_out:
+        described[value]["left_out"] = json.dumps(measure.definition)
+        if layout.is_of_earlier_model(measure):
+            described[value]["comment"] = "solved on an earlier model than that of `experiment`"
     described[error] |= {key: text for key, text in annotations.items() if key == "units"}
     return [
         ZarrArray(
@@ -207,10 +289,16 @@ def _progress_arrays(layout: Layout, grid: BlockGrid) -> list[ZarrArray]:
     }
     count = (len(layout.measures),)
     marked = (*layout.dims, "ledger-measure")
+    attributes = flags | _along_sweep(layout)
+    status = ZarrArray(STATUS, "int8", layout.dims, grid.shape, grid.sides, attributes)
+    marks = ZarrArray(MARKS, "int32", marked, grid.shape + count, grid.sides + count)
+    messages = ZarrArray(MESSAGES, "string", ("ledger-block",), (len(grid),), (1,))
+    return [status, marks, messages, *_note_arrays(status, marks)]
+
+
+def _note_arrays(status: ZarrArray, marks: ZarrArray) -> list[ZarrArray]:
     return [
-        ZarrArray(
-            STATUS, "int8", layout.dims, grid.shape, grid.sides, flags | _along_sweep(layout)
-        ),
-        ZarrArray(MARKS, "int32", marked, grid.shape + count, grid.sides + count),
-        ZarrArray(MESSAGES, "string", ("ledger-block",), (len(grid),), (1,)),
+        replace(status, path=SECONDS, data_type="float32", attributes={}),
+        replace(status, path=STATES, data_type="int32", attributes={}),
+        replace(marks, path=VINTAGES, data_type="int8"),
     ]

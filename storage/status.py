@@ -25,14 +25,27 @@ class Mark(IntEnum):
     PARTIAL = 5
     """A list of times or levels has grown: the cells that hold a value are good."""
     PARTIAL_INEXACT = 6
+    SPARSE = 7
+    """Done in the cells that were asked for, which are not all that the store has room for."""
+    SPARSE_INEXACT = 8
+    COARSE = 9
+    """A finer accuracy is asked for than some cell has."""
 
 
 def is_partial(marks: Ints) -> Bools:
-    return marks >= Mark.PARTIAL.value
+    return (marks == Mark.PARTIAL.value) | (marks == Mark.PARTIAL_INEXACT.value)
+
+
+def is_inexact(marks: Ints) -> Bools:
+    return (marks == Mark.INEXACT.value) | (marks == Mark.SPARSE_INEXACT.value)
+
+
+def finished_marks(inexact: Bools, sparse: Bools) -> Ints:
+    return np.where(sparse, Mark.SPARSE.value, Mark.DONE.value) + inexact
 
 
 def is_unfinished(marks: Ints) -> Bools:
-    return (marks == Mark.PENDING.value) | is_partial(marks)
+    return (marks == Mark.PENDING.value) | (marks == Mark.COARSE.value) | is_partial(marks)
 
 
 def holds_values(marks: Ints) -> Bools:
@@ -45,15 +58,9 @@ def status_of(marks: Ints) -> Ints:
     status = np.full(marks.shape[1], Status.DONE.value, np.int8)
     for overriding, found in (
         (Status.SKIPPED, marks == Mark.SKIPPED.value),
-        (Status.INEXACT, marks == Mark.INEXACT.value),
+        (Status.INEXACT, is_inexact(marks)),
         (Status.FAILED, marks < 0),
         (Status.PENDING, is_unfinished(marks)),
     ):
         status[found.any(axis=0)] = overriding.value
     return status
-
-
-def confirmed(marks: Ints, status: Ints) -> Ints:
-    """The marks, less those that finish a point whose status, written last, is still pending."""
-    unconfirmed = (status == Status.PENDING.value) & ~is_unfinished(marks).any(axis=0)
-    return np.where(unconfirmed, np.int32(Mark.PENDING), marks)

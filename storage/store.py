@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sojourn.storage.blocks import BlockGrid
 from sojourn.storage.case import require_apart
+from sojourn.storage.corrections import CORRECTIONS, VINTAGE
 from sojourn.storage.errors import DamagedChunkError, LaterFormatError, StoreError
 from sojourn.storage.folder import Folder, open_folder
 from sojourn.storage.layout import Layout
@@ -64,10 +65,14 @@ class Store:
             raise
         return store
 
-    def refresh(self, layout: Layout) -> None:
-        """Mend the metadata and bring its provenance up to date; no cell may have moved."""
-        self.schema = Schema.of(layout, self.grid, self.schema.identity)
-        self._write_coordinates(layout)
+    def adopt(self, layout: Layout) -> None:
+        """Take up new metadata, under which no cell has moved. Nothing is written yet."""
+        self.schema, self.layout = Schema.of(layout, self.grid, self.schema.identity), layout
+        vars(self).pop("doubts", None)
+
+    def refresh(self) -> None:
+        """Write the metadata and the coordinates where they differ, which also mends them."""
+        self._write_coordinates(self.layout)
         self._write_documents()
 
     @property
@@ -76,8 +81,34 @@ class Store:
 
     @functools.cached_property
     def layout(self) -> Layout:
-        columns = (name for names in self.schema.columns.values() for name in names)
-        return self.schema.layout({name: self._read_coordinate(name) for name in columns})
+        return self.schema.layout(self._read_coordinates())
+
+    def layout_beside(self, other: Layout) -> Layout:
+        """The layout, with the other's coordinates and files standing in for damaged ones."""
+        if other.coordinate_digest() == self.schema.coordinate_digest:
+            coordinates = {k: c for each in other.dimensions for k, c in each.columns.items()}
+        else:
+            coordinates = self._read_coordinates()
+        self.layout = self.schema.layout(coordinates, other.provenance.files.values())
+        return self.layout
+
+    @property
+    def has_doubts(self) -> bool:
+        """Whether a value may be older than a correction."""
+        return self.schema.vintage < VINTAGE
+
+    @functools.cached_property
+    def doubts(self) -> dict[str, list[int]]:
+        """For each measure, the positions of the corrections that may touch its values."""
+        swept = [item for dimension in self.layout.sweep for item in dimension.columns.items()]
+        return {
+            measure.name: [
+                at
+                for at in range(self.schema.vintage, VINTAGE)
+                if any(CORRECTIONS[at].applies(o.source, swept) for o in measure.origins.values())
+            ]
+            for measure in self.layout.measures
+        }
 
     def read_chunk(self, path: str, position: tuple[int, ...]) -> NDArray[Any] | None:
         """None if it was never written."""
@@ -107,6 +138,10 @@ class Store:
         if self.schema.identity.encode() not in text:
             problem = "the store was replaced, extended or removed after it was opened"
             raise StoreError(self.location, problem, "Open it again.")
+
+    def _read_coordinates(self) -> dict[str, NDArray[Any]]:
+        columns = (name for names in self.schema.columns.values() for name in names)
+        return {name: self._read_coordinate(name) for name in columns}
 
     def _read_coordinate(self, name: str) -> NDArray[Any]:
         array, pieces = self.schema.arrays[name], []

@@ -10,9 +10,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from types import TracebackType
 
-from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.process.outcome import Outcome
 from sojourn.storage.block import Block
+from sojourn.storage.cells import CellMap
 from sojourn.storage.lock import Lock
 from sojourn.storage.status import is_unfinished
 from sojourn.storage.store import Store
@@ -21,14 +22,16 @@ FLUSH_SECONDS = 1.0
 _BUFFERED_CELLS = 2**21
 _KEPT_BLOCKS = 4
 
-_Results = list[tuple[Ints, Mapping[str, Outcome]]]
+_Results = list[tuple[Ints, Mapping[str, Outcome], Floats | None]]
 
 
 class Writer:
     """A context: leaving it, for whatever reason, writes all that was added."""
 
-    def __init__(self, store: Store, lock: Lock) -> None:
-        self._store, self._lock = store, lock
+    def __init__(
+        self, store: Store, lock: Lock, spreads: Mapping[str, CellMap] | None = None
+    ) -> None:
+        self._store, self._lock, self._spreads = store, lock, spreads or {}
         self._waiting: dict[int, _Results] = defaultdict(list)
         self._recent: dict[int, Block] = {}
         self._cells = 0
@@ -57,10 +60,16 @@ class Writer:
         if fault is None:
             self._raise_fault()
 
-    def add(self, block: int, offsets: Ints, outcomes: Mapping[str, Outcome]) -> None:
+    def add(
+        self,
+        block: int,
+        offsets: Ints,
+        outcomes: Mapping[str, Outcome],
+        seconds: Floats | None = None,
+    ) -> None:
         """Waits while the disk is behind; raises what an earlier write raised."""
         with self._changed:
-            self._waiting[block].append((offsets, outcomes))
+            self._waiting[block].append((offsets, outcomes, seconds))
             self._cells += sum(outcome.values.size for outcome in outcomes.values())
             if self._is_full():
                 self._changed.notify_all()
@@ -97,12 +106,14 @@ class Writer:
 
     def _write(self, number: int, results: _Results) -> None:
         block = self._recent.pop(number, None) or Block.read(self._store, number)
-        for offsets, outcomes in results:
+        for offsets, outcomes, seconds in results:
+            if seconds is not None:
+                block.spend(offsets, seconds)
             for measure, outcome in outcomes.items():
-                block.record(measure, offsets, outcome)
+                block.record(measure, offsets, outcome, self._spreads.get(measure))
         self._lock.require_held()
         self._store.require_unchanged()
-        block.write(dict.fromkeys(measure for _, outcomes in results for measure in outcomes))
+        block.write(dict.fromkeys(measure for _, outcomes, _ in results for measure in outcomes))
         if is_unfinished(block.marks).any():  # more will come, and reading it back costs time
             self._recent[number] = block
             if len(self._recent) > _KEPT_BLOCKS:

@@ -5,19 +5,22 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sojourn.engine.base.errors import InputError
-from sojourn.storage.census import Census, take_census
+from sojourn.storage.census import Census, Superseded, superseded_values, take_census
+from sojourn.storage.corrections import VINTAGE
 from sojourn.storage.destination import Destination, claim, locked
 from sojourn.storage.folder import is_url, open_folder
+from sojourn.storage.selection import Selection
 from sojourn.storage.status import Status
 from sojourn.storage.store import Store
 from sojourn.storage.swap import is_swapping
 from sojourn.storage.writer import Writer
 from sojourn.sweeps.execution.compiling import watch_compiling
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
-from sojourn.sweeps.execution.inventory import take_inventory
+from sojourn.sweeps.execution.inventory import Demand, take_inventory, write_marks
 from sojourn.sweeps.execution.pool import ClusterError
 from sojourn.sweeps.execution.reporting import Reporter
 from sojourn.sweeps.execution.solving import SweepSolver
@@ -28,9 +31,10 @@ from sojourn.sweeps.experiment import (
     load_experiment,
 )
 from sojourn.sweeps.experiment.cluster_settings import cluster_settings
+from sojourn.sweeps.planning.arranging import Permissions, arrange
 from sojourn.sweeps.planning.plan import Plan, make_plan
 from sojourn.sweeps.planning.room import require_room
-from sojourn.sweeps.planning.store_layout import block_grid, store_layout
+from sojourn.sweeps.planning.store_layout import store_layout
 
 if TYPE_CHECKING:
     import xarray
@@ -39,6 +43,7 @@ if TYPE_CHECKING:
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _LOADED_BYTES = 200_000_000
+_NOTHING_MORE = Permissions()
 
 
 class RunStoppedError(RuntimeError):
@@ -51,6 +56,9 @@ class Report:
     census: Census
     attempted: int
     """Points that this run worked on."""
+    selection: Selection
+    """What it asked for, which is all that the census counts."""
+    superseded: list[Superseded]
 
 
 def run_experiment(
@@ -60,9 +68,11 @@ def run_experiment(
     client: "Client | None" = None,
     overwrite: bool = False,
     retry_failed: bool = False,
+    update: bool = False,
+    prune: bool = False,
     quiet: bool = False,
 ) -> "xarray.Dataset":
-    """Solve whatever the experiment's store still lacks, and return the store's dataset.
+    """Solve whatever the experiment's store still lacks, and return what it asks for.
 
     `experiment` is a built-in name, the path of a YAML file or of a store, or a mapping;
     `overrides` are written as on the command line. Work goes to `client` if one is given, or to
@@ -71,11 +81,21 @@ def run_experiment(
     A bug that the run worked around causes an `InternalFaultWarning`, and input that is probably
     not what was meant an `InputWarning`.
     """
-    from sojourn.storage.reading import open_store  # loads xarray, which the CLI can spare
+    from sojourn.storage.reading import (  # loads xarray, which the CLI can spare
+        asked_part,
+        dataset_of,
+    )
 
     reporter = Reporter(quiet, announce_faults=False)
     try:
-        report = run_to_store(experiment, overrides, reporter, client, overwrite, retry_failed)
+        report = run_to_store(
+            experiment,
+            overrides,
+            reporter,
+            client,
+            overwrite,
+            Permissions(retry_failed, update, prune),
+        )
     finally:  # not midway, where a filter that makes errors of warnings would cost results
         for fault in reporter.faults.warnings.values():
             warnings.warn(fault, stacklevel=2)
@@ -86,7 +106,9 @@ def run_experiment(
     if counts[Status.INEXACT]:
         warning = f"{counts[Status.INEXACT]:,} of {size:,} points missed the accuracy asked for"
         warnings.warn(warning, stacklevel=2)
-    dataset = open_store(report.store.location)
+    for values in report.superseded:
+        warnings.warn(f"{report.store.location}: {values}", stacklevel=2)
+    dataset = asked_part(dataset_of(Store.open(report.store.location)), report.selection)
     # In memory, it outlives a later run that extends or replaces the store.
     return dataset.load() if dataset.nbytes <= _LOADED_BYTES else dataset
 
@@ -97,7 +119,7 @@ def run_to_store(
     reporter: Reporter,
     client: "Client | None" = None,
     overwrite: bool = False,
-    retry_failed: bool = False,
+    may: Permissions = _NOTHING_MORE,
 ) -> Report:
     """Raises `InputError` with no store made or changed, or `RunStoppedError`."""
     with (
@@ -108,7 +130,7 @@ def run_to_store(
     ):
         plan = make_plan(_load(source, overrides))
         try:
-            return _run(plan, reporter, client, overwrite, retry_failed)
+            return _run(plan, reporter, client, overwrite, may)
         except InputError as fault:
             raise (fault if fault.file else plan.experiment.locate(fault)) from None
 
@@ -124,7 +146,9 @@ def _load(source: Source, overrides: Overrides) -> Experiment:
     resolved = {
         k: value for k, value in stored.experiment.items() if k not in ("cluster", "output")
     }
-    experiment = experiment_from_resolved(resolved, stored.files, stored.name, overrides)
+    experiment = experiment_from_resolved(
+        resolved, stored.files, stored.name, overrides, stored.family
+    )
     output = experiment.output if "output" in experiment.resolved else location
     return replace(experiment, file=location, output=output)
 
@@ -136,38 +160,44 @@ def _is_store(location: str) -> bool:
 
 
 def _run(
-    plan: Plan, reporter: Reporter, client: "Client | None", overwrite: bool, retry_failed: bool
+    plan: Plan, reporter: Reporter, client: "Client | None", overwrite: bool, may: Permissions
 ) -> Report:
     settings, layout = cluster_settings(plan.experiment.cluster), store_layout(plan)
     require_room(plan, layout, overwrite)
     with ExitStack() as stack:
         destination = stack.enter_context(
-            claim(plan.experiment.output, layout, block_grid(plan, layout), overwrite)
+            claim(plan.experiment.output, partial(arrange, plan, layout, may), overwrite)
         )
-        store = destination.store
-        inventory = take_inventory(plan, store, retry_failed)
+        store, selection = destination.store, destination.selection
+        demand = Demand(plan.within(selection), selection, may.retry_failed, may.prune)
+        inventory = take_inventory(demand, store)
         if inventory.damaged_blocks:
             reporter.notice("Some chunks of the store are damaged: their points are solved again.")
         sweep = None
         if inventory.points:
-            sweep = SweepSolver(plan, store, inventory, settings, client, reporter, stack)
+            sweep = SweepSolver(demand.plan, store, inventory, settings, client, reporter, stack)
         destination.begin()
         with _explaining_stops(destination, reporter):
+            write_marks(demand, store, inventory)
             has_values = sweep is not None and _write_results(sweep, destination)
-            census = take_census(store)
+            census = take_census(store, selection=selection)
             if destination.is_new and not has_values and not inventory.has_values:
                 destination.withdraw()
                 raise _refusal(census)
+            superseded = superseded_values(store)
+            if store.has_doubts and not superseded:  # so that no one need look again
+                store.adopt(replace(store.layout, vintage=VINTAGE))
+                store.refresh()
             destination.finish()
-        return Report(store, census, inventory.points)
+        return Report(store, census, inventory.points, selection, superseded)
 
 
 def _write_results(sweep: SweepSolver, destination: Destination) -> bool:
     """Whether any measure was solved at any point."""
     solved = False
-    with Writer(destination.store, destination.lock) as writer:
+    with Writer(destination.store, destination.lock, destination.selection.spreads) as writer:
         for batch, outcomes in sweep.results():
-            writer.add(batch.block, batch.offsets, outcomes)
+            writer.add(batch.block, batch.offsets, outcomes, batch.took)
             solved = solved or any((each.failure < 0).any() for each in outcomes.values())
     return solved
 

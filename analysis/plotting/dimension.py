@@ -74,15 +74,20 @@ class Dimension:
         kind = Kind.NUMBER if _monotone(values) else Kind.CLOUD
         return replace(self, kind=kind, columns={column: values, **self.columns})
 
+    @property
+    def _is_named_by_one(self) -> bool:
+        """Its only coordinate, or the labels of its rows."""
+        return len(self.columns) == 1 or next(iter(self.columns)) == self.name
+
     def label(self, index: int) -> str:
         """What tells this value from the others."""
-        if len(self.columns) == 1:
+        if self._is_named_by_one:
             return label(next(iter(self.columns.values()))[index])
         return self.setting(index)
 
     def setting(self, index: int) -> str:
         """The label with its name, as in mu=0.2."""
-        if len(self.columns) == 1:
+        if self._is_named_by_one:
             return f"{self.title}={self.label(index)}"
         return point_label({name: column[index] for name, column in self.columns.items()})
 
@@ -99,6 +104,8 @@ def _dimension(dataset: xr.Dataset, measure: str, name: str) -> Dimension:
     columns = {key: dataset[key].to_numpy() for key in coordinates_along(dataset, name)}
     role = _role(dataset, measure, name)
     size = dataset.sizes[name]
+    if name not in columns and dataset[name].dtype.kind in "OUT" and size <= MOST_CATEGORIES:
+        return Dimension(name, Kind.CATEGORY, {name: dataset[name].to_numpy(), **columns}, role)
     if list(columns) == [name]:
         numeric = is_numeric(columns[name]) and role != "order"
         return Dimension(name, Kind.NUMBER if numeric else Kind.CATEGORY, columns, role)

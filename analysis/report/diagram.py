@@ -8,7 +8,9 @@ from sojourn.analysis.report.arrangement import label_spots, place, route
 from sojourn.analysis.wording import counted, point_label, shortened
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.front.problem import Problem
-from sojourn.engine.language.files import Files
+from sojourn.engine.front.settings import with_settings
+from sojourn.engine.language.files import StoredFiles
+from sojourn.engine.language.forms import parameter_names
 from sojourn.engine.process.process import Graph
 from sojourn.storage.block import Block
 from sojourn.storage.status import Status
@@ -57,27 +59,22 @@ class Diagram:
     """Left, top, width and height."""
 
 
-class _StoredFiles(Files):
-    """A store may come from anyone, so it cannot name files on this disk."""
-
-    def read(self, name: str, key: str) -> str:
-        if name not in self.texts:
-            raise InputError(key, f"the store does not hold the file '{name}'")
-        return self.texts[name]
-
-
 def state_diagram(store: Store) -> Diagram:
     provenance, point = store.layout.provenance, _example_point(store)
-    if "python" in provenance.experiment.get("model", {}):
+    where = f" at {point_label(point)}" if point else ""
+    chosen = {each.setting: point.pop(each.name) for each in store.layout.sweep if each.setting}
+    experiment = with_settings(provenance.experiment, chosen)
+    if "python" in experiment.get("model", {}):
         return Diagram("There is no diagram: the model is Python code, which a report never runs.")
-    spec = {key: provenance.experiment.get(key) for key in ("model", "measures")}
+    spec = {key: experiment.get(key) for key in ("model", "measures")}
     spec["limits"] = {"states": MOST_STATES}
     points = {
         name: np.array([v], object if isinstance(v, str) else None) for name, v in point.items()
     }
-    where = f" at {point_label(point)}" if point else ""
     try:
-        problem = Problem(spec, _StoredFiles(None, dict(provenance.files)), tuple(point), points)
+        files = StoredFiles(None, dict(provenance.files))
+        points = {name: points[name] for name in parameter_names(spec, files) if name in points}
+        problem = Problem(spec, files, tuple(points), points)
         graph = problem.covering(points, 1).process(points).graph
     except InputError as fault:
         if "limits.states" in str(fault):

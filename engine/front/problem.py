@@ -29,6 +29,7 @@ from sojourn.engine.language.measure_form import (
     read_accuracy,
     read_measure,
 )
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.shape import Field, Named, Record, Scalar
 from sojourn.engine.language.values import constant_number
 from sojourn.engine.process.outcome import Axis, Description, Limits, Outcome, Points
@@ -192,11 +193,14 @@ class Problem:
         """[point] an expression of the parameters."""
         result = np.empty(count)
         for chosen, numbers, group in by_choice(points, count, ()):
-            scope = self._form.parameter_scope(self._swept, dict(chosen), self._typical.model)
+            scope = self._parameter_scope(chosen, numbers)
             result[group] = evaluate([scope.constant(text, key)], numbers)[0]
         if np.isnan(result).any():
             raise InputError(key, "it is undefined at some point", "Look for a division by zero.")
         return result
+
+    def _parameter_scope(self, chosen: Chosen, numbers: Collection[str]) -> Scope:
+        return self._form.parameter_scope(self._swept, dict(chosen), self._typical.model)
 
     def _one_point(self, points: Points) -> Batch:
         chosen, numbers, _ = next(self._by_instance(points, 1))

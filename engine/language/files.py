@@ -160,3 +160,12 @@ class Files:
         spellings = (name, name.replace("\\", "/"), unicodedata.normalize("NFD", name))
         paths = [base / spelling for spelling in spellings]
         return next((path for path in paths if os.path.exists(path)), paths[0])
+
+
+class StoredFiles(Files):
+    """A store may come from anyone, so it cannot name files on this disk."""
+
+    def read(self, name: str, key: str) -> str:
+        if name not in self.texts:
+            raise InputError(key, f"the store does not hold the file '{name}'")
+        return self.texts[name]

@@ -6,13 +6,15 @@ from typing import Any
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.annotations import plain_defaults
-from sojourn.engine.language.components.cell_parameters import cell_names, written_in
+from sojourn.engine.language.components.cell_parameters import cell_names, cell_text, written_in
 from sojourn.engine.language.components.form import define_cells, read_components
 from sojourn.engine.language.components.parts import Part, read_parts
 from sojourn.engine.language.components.shapes import COMPONENT_FIELDS
 from sojourn.engine.language.event_form import DERIVED_FIELDS, EVENT_FIELDS, read_events
+from sojourn.engine.language.expression import parameters_in
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.generator_form import Generator, read_generator
+from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.model import Model
 from sojourn.engine.language.parameters import (
     PARAMETERS_FIELD,
@@ -23,7 +25,7 @@ from sojourn.engine.language.parameters import (
 from sojourn.engine.language.python_form import call_function, load_function, signature_defaults
 from sojourn.engine.language.python_values import as_written
 from sojourn.engine.language.schedules import keeping_arguments, with_time_in_place
-from sojourn.engine.language.scope import Scope
+from sojourn.engine.language.scope import Scope, is_symbolic
 from sojourn.engine.language.shape import TEXT, Field, Record
 from sojourn.engine.language.table_form import read_tables
 from sojourn.engine.language.table_rows import TABLE_FIELDS
@@ -76,6 +78,22 @@ class Form:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.defaults, *cell_names(self._parts)]))
+
+    def fixed_value(self, name: str, swept: Collection[str]) -> object:
+        """A parameter's default: as a number, unless it is none or names a swept parameter."""
+        default = self.defaults.get(name, cell_text(self._parts, name))
+        if not isinstance(default, str) or self.kind == "python":
+            return default
+        try:
+            nothing = Model((), (), {}, Scope(self.files))
+            meaning = self.parameter_scope(set(swept) - {name}, {}, nothing).meaning(name, name)
+        except InputError:
+            return default
+        if meaning.op in LAW_OPS or is_symbolic(meaning) or parameters_in([meaning]):
+            return default
+        from sojourn.engine.language.bytecode import evaluate  # loads Numba
+
+        return float(evaluate([meaning], {})[0, 0])
 
     def written_in(self, swept: Collection[str]) -> frozenset[str]:
         """The swept parameters that cannot stay open: each value gives a model of its own."""

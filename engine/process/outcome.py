@@ -1,9 +1,10 @@
 """What the engine hands to the layers above it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
@@ -40,6 +41,32 @@ class Outcome:
     """Each names the key and the remedy, but not the experiment's file."""
     states: Ints | None = None
     """[point] the largest state space that was explored for it, or 0."""
+
+    @staticmethod
+    def joined(parts: Sequence["Outcome"]) -> "Outcome":
+        """The points of each part in turn."""
+        if len(parts) == 1:
+            return parts[0]
+        shifts = np.cumsum([0, *(len(part.messages) for part in parts[:-1])])
+        failures = [
+            np.where(part.failure < 0, -1, part.failure + shift)
+            for part, shift in zip(parts, shifts, strict=True)
+        ]
+        return Outcome(
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.errors for part in parts]),
+            np.concatenate([part.methods for part in parts]),
+            np.concatenate([part.inexact for part in parts]),
+            np.concatenate(failures),
+            tuple(message for part in parts for message in part.messages),
+            np.concatenate([0 * p.failure if p.states is None else p.states for p in parts]),
+        )
+
+    def take(self, points: Ints) -> "Outcome":
+        arrays: dict[str, Any] = {
+            k: v[points] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,10 @@ def run(
     client: "Client | None" = None,
     overwrite: bool = False,
     retry_failed: bool = False,
+    update: bool = False,
+    prune: bool = False,
 ) -> "xr.Dataset":
-    """Solve what is missing of an experiment (a name, a path or a mapping) and open its store.
+    """Solve what is missing of an experiment (a name, a path or a mapping) and return it.
 
     `overrides` are texts as on the command line, or a mapping of their keys to Python values.
     The work goes to `client`, or to the current Dask client, if there is one.
@@ -35,7 +37,13 @@ def run(
     changes = [overrides] if isinstance(overrides, str | Mapping) else list(overrides)
     changes += [] if output is None else [{"++output": os.fspath(output)}]
     return run_experiment(
-        source, changes, client=client, overwrite=overwrite, retry_failed=retry_failed
+        source,
+        changes,
+        client=client,
+        overwrite=overwrite,
+        retry_failed=retry_failed,
+        update=update,
+        prune=prune,
     )
 
 

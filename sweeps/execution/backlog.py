@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
-from sojourn.storage.block import Block
 from sojourn.storage.store import Store
 from sojourn.sweeps.execution.cost_survey import CostModel
-from sojourn.sweeps.execution.inventory import Inventory, wanted
+from sojourn.sweeps.execution.inventory import Inventory
 from sojourn.sweeps.execution.ordering import line_up, mean_seconds
 from sojourn.sweeps.planning.plan import Plan
 from sojourn.sweeps.planning.roles import Role, role_of
@@ -32,6 +31,8 @@ class Batch:
     losses: int = 0
     """How often a worker was lost with just these points."""
     suspect: bool = False
+    took: Floats | None = None
+    """[point] seconds, once it is solved."""
 
     def __len__(self) -> int:
         return len(self.flat)
@@ -76,7 +77,7 @@ class Backlog:
     ) -> None:
         """With `measure`, that one alone."""
         self._plan, self._store, self._costs, self._measure = plan, store, costs, measure
-        self._retry_failed = inventory.retry_failed
+        self._inventory = inventory
         means = {n: mean_seconds(plan, store.grid.spans(n), costs) for n in inventory.pending}
         self._blocks = deque(
             (number, inventory.pending[number], means[number] * inventory.pending[number])
@@ -123,7 +124,7 @@ class Backlog:
     def _spell_out(self, number: int) -> Iterator[Batch]:
         names = self._store.schema.measures
         lineup = line_up(self._plan, self._store.grid.spans(number), self._costs)
-        needs = wanted(Block.read(self._store, number, values=False), self._retry_failed)
+        needs = self._inventory.wanted(self._store, number)
         needs = needs.take(lineup.offsets, axis=1)
         needs[[self._measure not in (None, name) for name in names]] = False
         left = needs.any(axis=0)

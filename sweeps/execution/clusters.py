@@ -40,7 +40,8 @@ def dask_pool(
         else:
             connection = Connection(client, replace(settings, kind="scheduler"))
         if not connection.is_local:
-            stack.enter_context(pickled_by_value(model_function(plan.experiment)))
+            for family in plan.experiment.families().values():
+                stack.enter_context(pickled_by_value(model_function(family)))
         pool = DaskPool(connection, _pickled(plan), plan.problem.limits.seconds, reporter)
         stack.callback(pool.close)
         yield pool

@@ -55,7 +55,7 @@ def _settle(
         backlog.put_back(batch.part(solved.count, len(batch)))
         backlog.settle(done)
         throughput.observe(done.seconds, solved.seconds, pool.slots)
-        return done, solved.outcomes
+        return replace(done, took=solved.shares), solved.outcomes
     if message := _verdict(plan, batch, ended.loss):
         backlog.settle(batch)
         return batch, failed_point(plan.problem, batch.measures, message)

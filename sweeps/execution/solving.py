@@ -56,7 +56,9 @@ class SweepSolver:
             client = _current_client()
         if client is not None or settings.kind not in ("auto", "in_process"):
             self._use_workers(settings, client)
-        elif self._needs_backstop("python" in plan.experiment.spec["model"]):
+        elif self._needs_backstop(
+            any("python" in each.spec["model"] for each in plan.experiment.families().values())
+        ):
             self._use_local_workers(inventory.points)
         self._survey = take_survey(plan, inventory.candidates, self._pool)
         self._largest_bytes = self._survey.largest_bytes

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.deadline import TimeLimitError, time_limit
 from sojourn.engine.base.errors import InputError, UnsolvedError, fault_listener, fault_message
 from sojourn.engine.front.problem import Problem
@@ -27,6 +28,8 @@ class Solved:
     outcomes: Mapping[str, Outcome]
     seconds: float
     """Compiling left out."""
+    shares: Floats | None = None
+    """[point] its share of the seconds of its slice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Solve:
     def run(self, problem: Problem, executor: Executor | None = None) -> Solved:
         started, done = time.perf_counter(), 0
         stops, parts = list(reversed(self.stops)), []
+        shares, spent = np.zeros(self.stops[-1]), 0.0
         with watch_compiling() as compiling:
             while stops and not (done and time.perf_counter() - started > self.patience):
                 raise_if_interrupted()
@@ -56,9 +60,11 @@ class Solve:
                         stops.append(done + count // 2)
                         continue
                     parts.append(failed_point(problem, self.measures, message))
+                before, spent = spent, time.perf_counter() - started - compiling.seconds
+                shares[done : stops[-1]] = (spent - before) / count
                 done = stops.pop()
-        outcomes = {name: _joined([part[name] for part in parts]) for name in self.measures}
-        return Solved(done, outcomes, time.perf_counter() - started - compiling.seconds)
+        outcomes = {name: Outcome.joined([part[name] for part in parts]) for name in self.measures}
+        return Solved(done, outcomes, spent, shares[:done])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,21 +103,3 @@ def _unforeseen(work: str, fault: Exception) -> str:
         return "the point ran out of memory. Make the model smaller, or give it more memory."
     fault_listener.get()(work, fault)
     return fault_message(fault)
-
-
-def _joined(parts: list[Outcome]) -> Outcome:
-    if len(parts) == 1:
-        return parts[0]
-    shifts = np.cumsum([0, *(len(part.messages) for part in parts[:-1])])
-    failures = [
-        np.where(part.failure < 0, -1, part.failure + shift)
-        for part, shift in zip(parts, shifts, strict=True)
-    ]
-    return Outcome(
-        np.concatenate([part.values for part in parts]),
-        np.concatenate([part.errors for part in parts]),
-        np.concatenate([part.methods for part in parts]),
-        np.concatenate([part.inexact for part in parts]),
-        np.concatenate(failures),
-        tuple(message for part in parts for message in part.messages),
-    )

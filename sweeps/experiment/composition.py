@@ -36,7 +36,15 @@ _GLOBAL = "_global_"
 _HYDRA_IS_GLOBAL = threading.Lock()
 _DEFAULTS_EXAMPLE = "Write a list such as defaults: [{model: NAME}, _self_]."
 # Under these keys, null removes an entry that an earlier file made.
-_REMOVABLE = ("sweep", "sweep.grid", "sweep.zip", "measures", "model.events", "model.rewards")
+_REMOVABLE = (
+    "sweep",
+    "sweep.grid",
+    "sweep.zip",
+    "sweep.vary",
+    "measures",
+    "model.events",
+    "model.rewards",
+)
 
 
 def compose(

@@ -1,10 +1,11 @@
 """An experiment after composition, overrides and validation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.settings import with_settings
 from sojourn.engine.language.files import Files
 from sojourn.sweeps.experiment.sweep_section import Sweep
 from sojourn.sweeps.experiment.tree import Tree
@@ -28,6 +29,8 @@ class Experiment:
     """The file, or the command line, that set each key not set by the experiment's own file."""
     references: str = ""
     """The keys that `${...}` named, which `resolved` no longer shows."""
+    family: str = ""
+    """The model's name in its config group, if known."""
 
     @property
     def spec(self) -> Tree:
@@ -38,15 +41,26 @@ class Experiment:
         labels = [v for k, v in self.origins.items() if k == key or k.startswith(f"{key}.")]
         return all(label.startswith("built-in ") for label in labels or [self.file])
 
+    def families(self) -> dict[str, "Experiment"]:
+        """The experiment on each model family; on the empty name, if they are no dimension."""
+        rest = {key: value for key, value in self.resolved.items() if key != "models"}
+        models = self.resolved.get("models", {}).items()
+        each = {n: replace(self, resolved=rest | {"model": model}, family=n) for n, model in models}
+        return each or {"": self}
+
     def locate(self, fault: InputError) -> InputError:
         """The fault, naming the file in which its key was written."""
         return locate(fault, self.origins, self.file)
 
 
 def engine_spec(resolved: Tree) -> Tree:
-    """The part of an experiment that the engine reads."""
+    """The part of an experiment that the engine reads, with the first of each listed setting."""
+    return with_settings(listed_spec(resolved), {})
+
+
+def listed_spec(resolved: Tree) -> Tree:
     spec: Tree = {
-        key: resolved[key] for key in ("model", "measures", "accuracy") if key in resolved
+        key: resolved[key] for key in ("model", "models", "measures", "accuracy") if key in resolved
     }
     if limits := {k: limit for k, limit in resolved.get("limits", {}).items() if k != "points"}:
         spec["limits"] = limits

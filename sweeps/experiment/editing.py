@@ -112,14 +112,14 @@ def _stop_sweeping(tree: Tree, name: str) -> None:
 def _places(tree: Tree) -> set[tuple[str, ...]]:
     """The path under `sweep` of each parameter that is listed or sampled."""
     zipped = [("zip", dimension) for dimension in section(tree, "sweep", "zip")]
-    groups = [("grid",), ("sample", "over"), *zipped]
+    groups = [("grid",), ("vary",), ("sample", "over"), *zipped]
     return {(*group, name) for group in groups for name in section(tree, "sweep", *group)}
 
 
 def _unsweep(tree: Tree, place: tuple[str, ...]) -> None:
     group = section(tree, "sweep", *place[:-1])
     del group[place[-1]]
-    if not group and place[0] == "zip":
+    if place[0] == "zip" and set(group) <= {"name"} - set(section(tree, "model", "parameters")):
         del tree["sweep"]["zip"][place[1]]
     elif not group and place[0] == "sample":
         del tree["sweep"]["sample"]

@@ -16,6 +16,13 @@ from sojourn.engine.language.python_values import as_written
 from sojourn.sweeps.experiment.cluster_choice import choose_cluster
 from sojourn.sweeps.experiment.definition import Experiment, engine_spec, locate
 from sojourn.sweeps.experiment.editing import apply_override, parameters_of, set_parameter
+from sojourn.sweeps.experiment.families import (
+    as_axis,
+    choosing,
+    default_family,
+    joined,
+    listed_families,
+)
 from sojourn.sweeps.experiment.file_names import OPENED_SECTIONS, folder_from, rebased, within
 from sojourn.sweeps.experiment.groups import (
     SEARCH_PATH,
@@ -31,7 +38,9 @@ from sojourn.sweeps.experiment.shapes import DEFAULT_POINT_LIMIT, EXPERIMENT_SHA
 from sojourn.sweeps.experiment.sweep_section import read_sweep, whole_number
 from sojourn.sweeps.experiment.tree import Tree, plain_copy, section
 
-_HOLDS_PARAMETERS = re.compile(r"(model\.parameters|sweep\.(?:grid|sample\.over|zip\.[^.]+))\.")
+_HOLDS_PARAMETERS = re.compile(
+    r"(model\.parameters|sweep\.(?:grid|vary|sample\.over|zip\.[^.]+))\."
+)
 _APPENDED = ("experiment", "+")
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -55,12 +64,20 @@ def load_experiment(source: Source, overrides: Overrides = ()) -> Experiment:
 
 
 def experiment_from_resolved(
-    resolved: Mapping[str, Any], texts: Mapping[str, str], name: str, overrides: Overrides = ()
+    resolved: Mapping[str, Any],
+    texts: Mapping[str, str],
+    name: str,
+    overrides: Overrides = (),
+    family: str = "",
 ) -> Experiment:
     """The experiment that a store records, which needs none of its original files."""
-    document, files = Document(plain_copy(resolved), name, Path()), Files(Path.cwd(), dict(texts))
-    references = " ".join(section(resolved, "model", "parameters"))  # any may have been named
-    return _Loader(document, files, references).load(name, read_overrides(overrides, files))
+    content, files = plain_copy(resolved), Files(Path.cwd(), dict(texts))
+    models = content.pop("models", None) or {family: content.get("model")}
+    # Any parameter may have been named.
+    references = " ".join(name for each in models.values() for name in section(each, "parameters"))
+    loader = _Loader(Document(content, name, Path()), files, references)
+    loader.recorded_models, loader.family = models, family
+    return loader.load(name, read_overrides(overrides, files))
 
 
 def _find(source: str, folders: tuple[Path, ...]) -> Path:
@@ -89,20 +106,39 @@ class _Loader:
         self._files = files
         self._library = Library.beside(document.folder)
         self._origins: dict[str, str] = {}
+        self._is_joined = False
+        self.family = default_family(document.content)
+        self.recorded_models: Mapping[str, Tree] = {}
+        """Those of a store, by family."""
+        self._strangers: dict[str, list[InputError]] = {}
+        """For an overridden name, the refusal of each family that has no such parameter."""
 
     def load(self, name: str, overrides: list[Override]) -> Experiment:
         self._library = Library.beside(self._document.folder, search_folders(overrides))
         overrides = [override for override in overrides if override.key != SEARCH_PATH]
         try:
-            tree = self._overridden(overrides)
-            return self._experiment(name, _validated(tree))
+            tree = self._overridden(list(map(as_axis, overrides)))
+            return self._experiment(name, tree if self._is_joined else _validated(tree))
         except InputError as fault:
             raise locate(fault, self._origins, self._document.label) from None
 
-    def _overridden(self, overrides: list[Override]) -> Tree:
-        tree, overrides = self._with_groups(overrides)
+    def _on_each_family(self, families: list[str], overrides: list[Override]) -> Tree:
+        trees = {family: _validated(self._overridden(overrides, family)) for family in families}
+        for refusals in self._strangers.values():
+            if len(refusals) >= len(families):
+                raise refusals[0]
+        self.family, self._is_joined = "", True
+        return joined(trees)
+
+    def _overridden(self, given: list[Override], family: str = "") -> Tree:
+        """`family` is one of several."""
+        named = [o.value for o in given if o.key == "model" and _chooses_group(o)]
+        self.family = named[-1] if named else self.family
+        tree, overrides = self._with_groups([*given, choosing(family)] if family else given)
+        if named and listed_families(tree):
+            del tree["sweep"]["grid"]["model"]
         of_parameters = []
-        if "components" in section(tree, "model"):
+        if family or "components" in section(tree, "model"):
             overrides = [_naming_cells(override) for override in overrides]
         for override in overrides:
             if _parameter_of(override):
@@ -113,8 +149,10 @@ class _Loader:
                 _refuse_if_also_a_parameter(tree, override)
                 apply_override(tree, self._from_working_folder(override))
                 self._origins[override.key] = COMMAND_LINE
+        if not family and (families := listed_families(tree)):
+            return self._on_each_family(families, given)
         for override in of_parameters:
-            self._set_parameter(tree, _parameter_of(override), override)
+            self._set_parameter(tree, _parameter_of(override), override, bool(family))
         self._references += references_in(tree)
         return tree
 
@@ -131,27 +169,43 @@ class _Loader:
             chosen += own_group_choices(own, parameters, EXPERIMENT_SHAPE.fields)
         return self._composed(chosen), [each for each in overrides if each not in chosen]
 
-    def _set_parameter(self, tree: Tree, name: str, override: Override) -> None:
+    def _set_parameter(self, tree: Tree, name: str, override: Override, shared: bool) -> None:
         if override.prefix.startswith("+") and len(override.path) > 1:
             parameters_of(tree).setdefault(name, None)
         if name not in section(tree, "model", "parameters"):
             known = parameter_names(engine_spec(_validated(tree)), self._files)
             if name not in known:
                 problem = f"'{name}' is neither a parameter of {self._document.label} nor a setting"
-                raise override.refusal(problem, suggest(name, [*known, *EXPERIMENT_SHAPE.fields]))
+                refusal = override.refusal(
+                    problem, suggest(name, [*known, *EXPERIMENT_SHAPE.fields])
+                )
+                if not shared:
+                    raise refusal
+                # Another family may have it, and the sweep is common to all.
+                self._strangers.setdefault(override.text, []).append(refusal)
+                set_parameter(tree, name, self._from_working_folder(override))
+                parameters_of(tree).pop(name, None)
+                return
         set_parameter(tree, name, self._from_working_folder(override))
         self._origins[f"model.parameters.{name}"] = COMMAND_LINE
         self._origins[f"sweep.grid.{name}"] = COMMAND_LINE
 
     def _composed(self, chosen: list[Override]) -> Tree:
+        tree = plain_copy(self._document.content)
+        named = [each.value for each in chosen if each.key == "model"]
+        if named and named[-1] in self.recorded_models:
+            tree["model"] = plain_copy(self.recorded_models[named[-1]])
+            chosen = [each for each in chosen if each.key != "model"]
+        elif named and self.recorded_models:
+            del tree["model"]
         choices = {override.key: choice_of(override, self._library) for override in chosen}
         last = [o.key for o in chosen if o.key not in GROUPS or (o.key, o.prefix) == _APPENDED]
         cluster = choices.pop("cluster", None)
-        tree = plain_copy(self._document.content)
         if "defaults" in tree or choices:
             from sojourn.sweeps.experiment.composition import compose  # loads Hydra
 
-            tree, self._origins = compose(self._document, self._library, choices, last)
+            document = replace(self._document, content=tree)
+            tree, self._origins = compose(document, self._library, choices, last)
         tree["cluster"] = choose_cluster(
             cluster, tree.get("cluster"), self._document, self._library
         )
@@ -180,13 +234,14 @@ class _Loader:
             description=str(resolved.get("description", "")).strip(),
             resolved=resolved,
             files=self._files,
-            sweep=read_sweep(section(resolved, "sweep")),
+            sweep=read_sweep(section(resolved, "sweep"), "models" in resolved),
             cluster=section(resolved, "cluster"),
             output=within(".", resolved.get("output", f"results/{name}.zarr")),
-            seed=whole_number(resolved.get("seed", 0), "seed", least=0),
+            seed=whole_number(engine_spec(resolved)["seed"], "seed", least=0),
             point_limit=whole_number(min(point_limit, 2**62), "limits.points", least=1),
             origins=self._origins,
             references=self._references,
+            family=self.family,
         )
 
 
@@ -228,7 +283,9 @@ def _validated(tree: Tree) -> Tree:
     fields = EXPERIMENT_SHAPE.fields
     resolved = _without_empty(resolve_references(tree), fields)
     if isinstance(resolved.get("sweep"), dict):
-        resolved["sweep"] = _without_empty(resolved["sweep"], ("grid", "zip", "sample", "table"))
+        resolved["sweep"] = _without_empty(
+            resolved["sweep"], ("grid", "zip", "sample", "table", "vary")
+        )
     _drop_null_keys(resolved)
     if "defaults" in resolved:
         remedy = "Choose a group instead, as in model=NAME."

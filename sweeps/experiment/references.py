@@ -101,6 +101,8 @@ class _Resolver:
         value: Any = self._root
         for step in target:
             value = _child(value, step)
+        if isinstance(value, dict) and target[:-1] == ("model", "parameters"):
+            target, value = (*target, "value"), value.get("value")  # beside a unit or a label
         if value is not _ABSENT and steps:
             return self.resolve(value, target, depth + 1)
         if path[0] in _FREE_TEXT:

@@ -50,21 +50,23 @@ _TABLE = Record(
     {
         "file": Field(TEXT, "The CSV file.", required=True),
         "ignore": Field(ListOf(TEXT), "Columns to leave out."),
+        "label": Field(TEXT, "The column that names the rows."),
     }
 )
 _AXES = Named(_VALUES, "a mapping of parameters to their values")
 _SWEEP = Record(
     {
-        "grid": Field(_AXES, "Parameters that each make a dimension."),
+        "grid": Field(_AXES, "Parameters that each make a dimension; `model` lists families."),
         "zip": Field(
             Named(_AXES, "a mapping of dimension names to {parameter: values}"),
-            "Named dimensions along which several parameters move together.",
+            "Named dimensions along which parameters move together; `name` labels the rows.",
         ),
         "sample": Field(_SAMPLE, "Points drawn from distributions; the dimension is `sample`."),
         "table": Field(
             Either((Scalar("the name of a CSV file", ("string",)), _TABLE)),
             "A CSV file with one point a row; the dimension is `row`.",
         ),
+        "vary": Field(_AXES, "The defaults, then one change at a time; the dimension is `case`."),
         "where": Field(EXPRESSION, "Points at which this is false are skipped."),
     }
 )
@@ -72,6 +74,21 @@ _POINTS = Field(NUMBER, f"The most points in a sweep; {DEFAULT_POINT_LIMIT:,} by
 _DEFAULTS = ListOf(
     Either((TEXT, Named(Either((Scalar("a name", ("string", "null")), ListOf(TEXT))))))
 )
+
+
+def _listing(record: Record, *names: str) -> Record:
+    """With a list allowed under these keys, which makes each a dimension."""
+    fields = dict(record.fields)
+    for name in names:
+        shape, description = fields[name].shape, fields[name].description
+        fields[name] = Field(
+            Either((shape, ListOf(shape))), f"{description} A list is a dimension."
+        )
+    return Record(fields)
+
+
+_SEED = Scalar("a whole number", ("integer",))
+_SEEDS = Either((_SEED, ListOf(_SEED), Scalar("a range", ("string",))))
 
 EXPERIMENT_SHAPE = Record(
     {
@@ -82,11 +99,13 @@ EXPERIMENT_SHAPE = Record(
         ),
         "sweep": Field(_SWEEP, "The points at which to solve the model."),
         "measures": Field(
-            Named(MEASURE_SHAPE, "a mapping of names to measures"),
+            Named(_listing(MEASURE_SHAPE, "method"), "a mapping of names to measures"),
             "What to compute at each point, such as {up: {of: steady_reward, reward: up}}.",
             required=True,
         ),
-        "accuracy": Field(ACCURACY_SHAPE, "Asks for error <= atol + rtol * |value|."),
+        "accuracy": Field(
+            _listing(ACCURACY_SHAPE, "rtol", "atol"), "Asks for error <= atol + rtol * |value|."
+        ),
         "limits": Field(
             Record({**LIMITS_SHAPE.fields, "points": _POINTS}), "Limits on size and time."
         ),
@@ -95,7 +114,7 @@ EXPERIMENT_SHAPE = Record(
             "Where the points are solved.",
         ),
         "output": Field(TEXT, "The store's path or URL; results/NAME.zarr by default."),
-        "seed": Field(Scalar("a whole number", ("integer",)), "Seeds samples and simulations."),
+        "seed": Field(_SEEDS, "Seeds samples and simulations. A list is a dimension."),
     }
 )
 

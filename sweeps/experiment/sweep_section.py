@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.values import count_values
 from sojourn.sweeps.experiment.tree import Tree
 
 
@@ -36,9 +37,20 @@ class Sampled:
 class Tabled:
     file: str
     ignore: tuple[str, ...]
+    label: str | None = None
 
 
-Part = Listed | Sampled | Tabled
+@dataclass(frozen=True)
+class Varied:
+    values: Mapping[str, Any]
+
+    @property
+    def size(self) -> int:
+        counts = (count_values(each, f"sweep.vary.{name}") for name, each in self.values.items())
+        return 1 + sum(count or 1 for count in counts)
+
+
+Part = Listed | Sampled | Tabled | Varied
 
 
 @dataclass(frozen=True)
@@ -48,12 +60,13 @@ class Sweep:
     where: str | None = None
 
 
-def read_sweep(sweep: Tree) -> Sweep:
+def read_sweep(sweep: Tree, has_families: bool = False) -> Sweep:
     """From a mapping of the right shape."""
     parts: list[Part] = []
     for kind, body in sweep.items():
         if kind == "grid":
-            parts += [Listed(kind, name, {name: values}) for name, values in body.items()]
+            axes = {k: values for k, values in body.items() if not (has_families and k == "model")}
+            parts += [Listed(kind, name, {name: values}) for name, values in axes.items()]
         elif kind == "zip":
             parts += [Listed(kind, name, values) for name, values in body.items()]
         elif kind == "sample":
@@ -61,7 +74,9 @@ def read_sweep(sweep: Tree) -> Sweep:
             parts.append(Sampled(body.get("method", "sobol"), size, body["over"]))
         elif kind == "table":
             table: Tree = {"file": body} if isinstance(body, str) else body
-            parts.append(Tabled(table["file"], tuple(table.get("ignore", ()))))
+            parts.append(Tabled(table["file"], tuple(table.get("ignore", ())), table.get("label")))
+        elif kind == "vary" and body:
+            parts.append(Varied(body))
     where = sweep.get("where")
     if isinstance(where, bool):
         where = str(where).lower()
@@ -69,6 +84,6 @@ def read_sweep(sweep: Tree) -> Sweep:
 
 
 def whole_number(value: float, key: str, least: int) -> int:
-    if not value >= least or value % 1 != 0:
+    if isinstance(value, str) or not value >= least or value % 1 != 0:
         raise InputError(key, f"found {value}", f"Write a whole number, {least} or more.")
     return int(value)

@@ -1,7 +1,7 @@
 """One dimension of a sweep, and the values that its parameters take along it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -11,9 +11,18 @@ from numpy.typing import NDArray
 
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.input_warnings import warn
+from sojourn.engine.base.terms import Accuracy
+from sojourn.engine.front.settings import MODEL, SEED, SOLVER
+from sojourn.engine.language.measure_form import read_accuracy
 from sojourn.engine.language.parser import is_name
-from sojourn.engine.language.values import constant_number, count_values, generated_values
-from sojourn.sweeps.experiment.sweep_section import Listed
+from sojourn.engine.language.values import (
+    constant_number,
+    count_values,
+    expand_values,
+    generated_values,
+)
+from sojourn.storage.matching import as_text
+from sojourn.sweeps.experiment.sweep_section import Listed, whole_number
 
 _NUMPY_SPELLING = re.compile(r"(?:np\.\w+|numpy\.\w+|arange|logspace)\(")
 _MISSING = re.compile(r"n/?a|nan|#.*[!?a]", re.IGNORECASE)
@@ -26,14 +35,19 @@ Column = NDArray[Any]
 class Dimension:
     name: str
     kind: str
-    """grid, zip, sample or table."""
+    """grid, zip, sample, table or vary; or the setting that it sweeps."""
     columns: Mapping[str, Column]
     """A grid axis has one, named as the dimension."""
+    labels: Column | None = None
     thinning: Fraction = Fraction(1)
     """How many points of the sweep each of these stands for, in a preview of a large sample."""
     file: str = ""
     lines: Sequence[int] = ()
     """Of a table's rows in its file."""
+
+    @property
+    def setting(self) -> str:
+        return "" if self.kind in ("grid", "zip", "sample", "table", "vary") else self.kind
 
     @property
     def size(self) -> int:
@@ -81,11 +95,33 @@ def listed_size(part: Listed) -> int:
     return sizes[first]
 
 
-def listed_dimension(part: Listed) -> Dimension:
-    columns = {name: written_column(values, part.key(name)) for name, values in part.values.items()}
+def listed_dimension(part: Listed, parameters: Collection[str]) -> Dimension:
+    written, labels = dict(part.values), None
+    if part.kind == "zip" and "name" in written and "name" not in parameters and len(written) > 1:
+        names = written.pop("name")
+        labels = row_labels(expand_values(names, part.key("name")) or [names], part.key("name"))
+    columns = {name: written_column(values, part.key(name)) for name, values in written.items()}
     if part.kind == "grid":
         columns = {part.name: _as_axis(columns[part.name], part.key(part.name))}
-    return Dimension(part.name, part.kind, columns)
+    return Dimension(part.name, part.kind, columns, labels)
+
+
+def setting_dimension(name: str, setting: str, key: str, values: list[Any]) -> Dimension:
+    if setting in (MODEL, SOLVER):
+        return Dimension(name, setting, {name: _as_axis(np.array(values, object), key)})
+    if setting == SEED:
+        column = np.array([whole_number(each, key, least=0) % 2**63 for each in values])
+    else:
+        read = (read_accuracy({setting: each}, "accuracy", Accuracy()) for each in values)
+        column = np.array([getattr(each, setting) for each in read])
+    return Dimension(name, setting, {name: _as_axis(column, key)})
+
+
+def row_labels(names: Sequence[Any], key: str) -> Column:
+    labels = np.array([as_text(name) for name in names], object)
+    if "" in labels:
+        raise InputError(key, "a row has no label", "Give each a name of its own.")
+    return _as_axis(labels, key)
 
 
 def written_column(values: object, key: str) -> Column:
@@ -107,7 +143,7 @@ def typed_column(values: Sequence[Any], key: str) -> Column:
     if str in kinds:
         numbers = _as_numbers(values, key)
         if numbers is None:
-            return np.array([_as_text(value) for value in values], dtype=object)
+            return np.array([as_text(value) for value in values], dtype=object)
         values = numbers
     elif kinds <= {int, bool} and max(map(abs, values)) <= 2**53:
         return np.array(values, dtype=np.int64)
@@ -129,10 +165,6 @@ def _as_numbers(values: Sequence[Any], key: str) -> list[Any] | None:
     except InputError:
         return None
     return [numbers.get(value, value) for value in values]
-
-
-def _as_text(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value).strip()
 
 
 def _as_axis(column: Column, key: str) -> Column:

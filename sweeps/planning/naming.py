@@ -32,7 +32,7 @@ def _fixed_names(sweep: Sequence[Dimension], problem: Problem) -> dict[str, str]
     """Each name that the user chose for the dataset, with the key that chose it."""
     claims = [("status", "the status of the points")]
     for dimension in sweep:
-        if dimension.kind != "grid":
+        if dimension.kind != "grid" and not dimension.setting:
             key = dimension.key(dimension.name).rsplit(".", 1)[0]
             claims.append((dimension.name, key))
         claims += [(name, dimension.key(name)) for name in dimension.columns]

@@ -4,22 +4,36 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Ints
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.problem import Problem
-from sojourn.engine.language.forms import parameter_names
+from sojourn.engine.front.settings import MODEL, TOLERANCES, listed_settings
+from sojourn.engine.front.variants import Variants
+from sojourn.engine.language.forms import Form
 from sojourn.engine.process.outcome import Points
+from sojourn.storage.selection import Selection
 from sojourn.sweeps.experiment import Experiment
-from sojourn.sweeps.experiment.sweep_section import Listed, Sampled, Tabled
-from sojourn.sweeps.planning.dimension import Dimension, listed_dimension, listed_size
+from sojourn.sweeps.experiment.definition import listed_spec
+from sojourn.sweeps.experiment.sweep_section import Listed, Sampled, Tabled, Varied
+from sojourn.sweeps.planning.dimension import (
+    Dimension,
+    listed_dimension,
+    listed_size,
+    setting_dimension,
+)
 from sojourn.sweeps.planning.naming import name_measure_dimensions
 from sojourn.sweeps.planning.sampling import sampled_dimension
 from sojourn.sweeps.planning.tabled import tabled_dimension
+from sojourn.sweeps.planning.varying import varied_dimension
 
 _BLOCK = 1 << 16
+_HELD = ""
+"""The column of a store's dimension that the experiment does not sweep."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +71,36 @@ class Plan:
             name: column[position]
             for dimension, position in zip(self.dimensions, reversed(positions), strict=True)
             for name, column in dimension.columns.items()
+            if name != _HELD
         }
+
+    def accuracy(self, measure: str, flat: Ints) -> Accuracy:
+        """What is asked at these positions; a tolerance that is swept is an array [point, 1]."""
+        swept = {
+            setting: self.points(flat)[name] for setting, name in self.tolerances(measure).items()
+        }
+        columns: dict[str, Any] = {setting: column[:, None] for setting, column in swept.items()}
+        return replace(self.problem.measures[measure].accuracy, **columns)
+
+    def tolerances(self, measure: str) -> dict[str, str]:
+        """The dimensions that give the measure its rtol and its atol, if any do."""
+        own = self.experiment.resolved["measures"].get(measure, {}).get("accuracy", {})
+        return {
+            d.setting: d.name for d in self.dimensions if d.setting in set(TOLERANCES) - set(own)
+        }
+
+    def within(self, selection: Selection) -> "Plan":
+        """The plan in the shape of its store. A row that it does not ask for repeats its first."""
+        own, dimensions = iter(self.dimensions), []
+        for stored, rows, swept in zip(
+            selection.stored.sweep, selection.rows, selection.swept, strict=True
+        ):
+            sources = np.zeros(stored.size, np.int64)
+            sources[rows] = np.arange(len(rows))
+            dimension = next(own) if swept else Dimension(stored.name, "grid", {_HELD: sources})
+            columns = {name: column[sources] for name, column in dimension.columns.items()}
+            dimensions.append(replace(dimension, columns=columns, labels=None))
+        return replace(self, dimensions=tuple(dimensions))
 
     def skipped(self, flat: Ints) -> Bools:
         where = self.experiment.sweep.where
@@ -89,7 +132,11 @@ def make_plan(experiment: Experiment, most_drawn: int | None = None) -> Plan:
     try:
         dimensions = _dimensions(experiment, most_drawn)
         first = {name: v[:1] for dimension in dimensions for name, v in dimension.columns.items()}
-        problem = Problem(experiment.spec, experiment.files, tuple(first), first)
+        if settings := {each.name: each.setting for each in dimensions if each.setting}:
+            listed = listed_spec(experiment.resolved)
+            problem: Problem = Variants(listed, experiment.files, tuple(first), first, settings)
+        else:
+            problem = Problem(experiment.spec, experiment.files, tuple(first), first)
         _check_text_values(problem, dimensions)
         plan = _covering_every_range(Plan(experiment, problem, dimensions, {}))
         _check_where(plan)
@@ -99,28 +146,50 @@ def make_plan(experiment: Experiment, most_drawn: int | None = None) -> Plan:
 
 
 def _dimensions(experiment: Experiment, most_drawn: int | None) -> tuple[Dimension, ...]:
-    parts = experiment.sweep.parts
-    if not parts:
+    parts, settings = experiment.sweep.parts, listed_settings(experiment.resolved)
+    if not parts and not settings:
         return ()
-    parameters = list(parameter_names(experiment.spec, experiment.files))
+    specs = [each.spec for each in experiment.families().values()]
+    forms = [Form(spec["model"], experiment.files, spec["measures"]) for spec in specs]
+    parameters = list(dict.fromkeys(name for form in forms for name in form.parameter_names))
     # Only a table must be read to be counted; the rest are not expanded until the total is known.
     tables = (part for part in parts if isinstance(part, Tabled))
     table = next((tabled_dimension(part, parameters, experiment.files) for part in tables), None)
     sizes = [listed_size(part) for part in parts if isinstance(part, Listed)]
     sizes += [part.points for part in parts if isinstance(part, Sampled)]
+    sizes += [len(values) for _, values in settings.values()]
+    sizes += [part.size for part in parts if isinstance(part, Varied)]
     _require_within_limit(math.prod(sizes) * (table.size if table else 1), experiment.point_limit)
     dimensions = []
     for part in parts:
         if isinstance(part, Listed):
-            dimensions.append(listed_dimension(part))
+            dimensions.append(listed_dimension(part, parameters))
         elif isinstance(part, Sampled):
             drawn = replace(part, size=min(part.size, most_drawn or part.size))
             sample = sampled_dimension(drawn, experiment.seed, experiment.files)
             dimensions.append(replace(sample, thinning=Fraction(part.size, drawn.size)))
+        elif isinstance(part, Varied):
+            dimensions.append(varied_dimension(part, forms))
         elif table:
             dimensions.append(table)
     _check_parameters(dimensions, parameters)
+    taken = {
+        *parameters,
+        *specs[0]["measures"],
+        *(each.name for each in dimensions if each.kind != "vary"),
+    }
+    dimensions = [
+        replace(each, name=_free_name(each.name, taken)) if each.kind == "vary" else each
+        for each in dimensions
+    ]
+    for setting, (key, values) in settings.items():
+        dimension = setting_dimension(_free_name(setting, taken), setting, key, values)
+        dimensions.insert(0 if setting == MODEL else len(dimensions), dimension)
     return tuple(dimensions)
+
+
+def _free_name(name: str, taken: Collection[str]) -> str:
+    return _free_name(f"{name}_", taken) if name in taken else name
 
 
 def _require_within_limit(points: int, limit: int) -> None:

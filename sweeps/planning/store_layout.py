@@ -1,9 +1,8 @@
 """What a plan's store holds, and how it is cut into blocks."""
 
-import hashlib
+import json
 import platform
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
@@ -12,10 +11,15 @@ from numpy.typing import NDArray
 
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.annotations import cf_attributes
+from sojourn.engine.language.python_form import signature_defaults
 from sojourn.engine.process.outcome import Axis
 from sojourn.storage.blocks import BlockGrid
+from sojourn.storage.corrections import VINTAGE
 from sojourn.storage.layout import Layout, Provenance, StoredDimension, StoredMeasure
+from sojourn.storage.source import Origin, Source, text_digest
+from sojourn.sweeps.experiment import Experiment
 from sojourn.sweeps.experiment.sweep_section import Tabled
+from sojourn.sweeps.planning.dimension import Dimension
 from sojourn.sweeps.planning.plan import Plan
 from sojourn.sweeps.planning.roles import Role, role_of
 from sojourn.sweeps.planning.user_code import code_digest, model_function
@@ -27,10 +31,10 @@ _MOST_DIMENSIONS = 63  # NumPy has 64, and the ledger needs one more than the sw
 
 def store_layout(plan: Plan) -> Layout:
     """Raises `InputError` if a name cannot be stored."""
-    shared = _shared_definition(plan)
+    sources = {name: _source(each) for name, each in plan.experiment.families().items()}
     layout = Layout(
-        tuple(StoredDimension(each.name, each.columns) for each in plan.dimensions),
-        tuple(_measure(plan, name, shared) for name in plan.problem.measures),
+        tuple(map(_dimension, plan.dimensions)),
+        tuple(_measure(plan, name, sources) for name in plan.problem.measures),
         _provenance(plan),
         _annotations(plan),
     )
@@ -44,9 +48,9 @@ def store_layout(plan: Plan) -> Layout:
 
 def block_grid(plan: Plan, layout: Layout) -> BlockGrid:
     """A block holds whole what is solved in one pass, and as few state spaces as it can."""
-    roles: list[Role] = [role_of(each.columns, plan.problem) for each in plan.dimensions]
+    roles: list[Role] = [role_of(each.columns, plan.problem) for each in layout.sweep]
     priority = sorted(range(len(roles)), key=lambda axis: (roles[axis], axis), reverse=True)
-    return BlockGrid.fit(plan.shape, layout.cells_per_point, priority)
+    return BlockGrid.fit(layout.shape, layout.cells_per_point, priority)
 
 
 def _check_rank(layout: Layout) -> None:
@@ -57,25 +61,41 @@ def _check_rank(layout: Layout) -> None:
         raise InputError("sweep", problem, remedy)
 
 
-def _measure(plan: Plan, name: str, shared: Mapping[str, Any]) -> StoredMeasure:
-    axes = plan.problem.axes(name)
+def python_signatures(plan: Plan) -> dict[str, dict[str, object]]:
+    """The defaults of each Python model's function, by the digest of its code."""
+    functions = filter(None, map(model_function, plan.experiment.families().values()))
+    return {code_digest(function): signature_defaults(function) for function in functions}
+
+
+def _dimension(dimension: Dimension) -> StoredDimension:
+    labels = {} if dimension.labels is None else {dimension.name: dimension.labels}
+    columns = {**dimension.columns, **labels}
+    return StoredDimension(dimension.name, columns, setting=dimension.setting)
+
+
+def _measure(plan: Plan, name: str, sources: Mapping[str, Source]) -> StoredMeasure:
     dimensions = tuple(
         StoredDimension(dim, {dim: _coordinate(axis)}, axis.key, axis.of_states)
-        for dim, axis in zip(plan.measure_dims(name), axes, strict=True)
+        for dim, axis in zip(plan.measure_dims(name), plan.problem.axes(name), strict=True)
     )
-    coordinates = {"accuracy", *(axis.key for axis in axes if not axis.of_states)}
-    written = plan.experiment.spec["measures"][name]
-    definition = {
-        **shared,
-        "measures": {name: {k: value for k, value in written.items() if k not in coordinates}},
-        "accuracy": asdict(plan.problem.measures[name].accuracy),
-    }
-    return StoredMeasure(name, dimensions, definition)
+    written = plan.experiment.resolved["measures"].get(name, {})
+    accuracy, swept = plan.problem.measures[name].accuracy, plan.tolerances(name)
+    return StoredMeasure(
+        name,
+        dimensions,
+        written,
+        {family: Origin(source, name) for family, source in sources.items()},
+        text_digest(json.dumps([name, *(source.digest for source in sources.values())])),
+        ((None if "rtol" in swept else accuracy.rtol, None if "atol" in swept else accuracy.atol),),
+    )
 
 
 def _annotations(plan: Plan) -> dict[str, dict[str, str]]:
-    spec = plan.experiment.spec
-    written = {**spec["model"].get("parameters", {}), **spec["measures"]}
+    written: dict[str, Any] = {}
+    for family in plan.experiment.families().values():
+        parameters = family.spec["model"].get("parameters", {})
+        written |= {k: v for k, v in parameters.items() if not cf_attributes(written.get(k))}
+    written |= plan.experiment.spec["measures"]
     return {name: cf_attributes(entry) for name, entry in written.items()}
 
 
@@ -86,36 +106,16 @@ def _coordinate(axis: Axis) -> NDArray[Any]:
     return values.astype({"b": bool, "i": np.int64}.get(values.dtype.kind, np.float64))
 
 
-def _shared_definition(plan: Plan) -> dict[str, Any]:
-    """What decides the value of every measure at a given point."""
-    experiment = plan.experiment
-    swept = {name for each in plan.dimensions for name in each.columns}
-    model = {key: value for key, value in experiment.spec["model"].items() if key != "description"}
-    model["parameters"] = {k: v for k, v in model.get("parameters", {}).items() if k not in swept}
+def _source(experiment: Experiment) -> Source:
     tables = {part.file for part in experiment.sweep.parts if isinstance(part, Tabled)}
-    files = {
-        name: hashlib.sha256(text.encode()).hexdigest()
-        for name, text in experiment.files.texts.items()
-        if name not in tables
-    }
-    if function := model_function(experiment):
-        files[f"the code of {model['python']}"] = code_digest(function)
-    order = ", ".join(_component_order(model))
-    return ({"order of components": order} if order else {}) | {
-        "model": model,
-        "order of events": ", ".join(model.get("events", ())),  # it breaks ties between clocks
-        "files": files,
-        "seed": experiment.seed,
-    }
-
-
-def _component_order(holder: Mapping[str, Any]) -> Iterator[str]:
-    """It is a crew's priority, and that of the events inside breaks ties."""
-    components = holder.get("components")
-    for name, component in components.items() if isinstance(components, Mapping) else ():
-        yield name
-        yield from component.get("events", ())
-        yield from _component_order(component)
+    function = model_function(experiment)
+    return Source(
+        Source.deciding_part(experiment.resolved),
+        {name: text for name, text in experiment.files.texts.items() if name not in tables},
+        code_digest(function) if function else "",
+        experiment.family,
+        VINTAGE,
+    )
 
 
 def _provenance(plan: Plan) -> Provenance:
@@ -128,4 +128,5 @@ def _provenance(plan: Plan) -> Provenance:
         {key: value for key, value in experiment.resolved.items() if key not in _OF_ONE_RUN},
         experiment.files.texts,
         versions | {"python": platform.python_version()},
+        experiment.family,
     )

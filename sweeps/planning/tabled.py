@@ -9,26 +9,33 @@ from sojourn.engine.language.files import Files
 from sojourn.sweeps.experiment.file_names import rebased
 from sojourn.sweeps.experiment.sweep_section import Tabled
 from sojourn.sweeps.experiment.yaml_text import read_scalar
-from sojourn.sweeps.planning.dimension import Column, Dimension, cell_key, typed_column
+from sojourn.sweeps.planning.dimension import Column, Dimension, cell_key, row_labels, typed_column
 
 
 def tabled_dimension(part: Tabled, parameters: Collection[str], files: Files) -> Dimension | None:
     """None when every column is ignored."""
     text = files.read(part.file, "sweep.table")
-    unused = [name for name in part.ignore if name not in parameters]
-    table = read_table(text, part.file, [*parameters, *unused], (), verbatim=part.ignore)
+    verbatim = [*part.ignore, *filter(None, [part.label])]
+    unused = [name for name in verbatim if name not in parameters]
+    table = read_table(
+        text, part.file, [*parameters, *unused], verbatim[len(part.ignore) :], verbatim
+    )
     if not table.rows:
         raise InputError("", "the table has no rows", "Write one point a row.", part.file)
-    columns = {}
+    columns, labels = {}, None
     for name, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
-        if name in part.ignore:
+        if name == part.label:
+            labels = row_labels(cells, f"sweep.table, column '{name}'")
+        if name in part.ignore or name in unused:
             continue
         if name not in parameters:
             remedy = f"{suggest(name, parameters)} To leave it out, add it to sweep.table.ignore."
             raise InputError(f"column '{name}'", "no parameter has this name", remedy, part.file)
         columns[name] = _column(name, cells, table.lines, part.file)
     return (
-        Dimension("row", "table", columns, file=part.file, lines=table.lines) if columns else None
+        Dimension("row", "table", columns, labels, file=part.file, lines=table.lines)
+        if columns
+        else None
     )
 
 

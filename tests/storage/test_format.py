@@ -109,8 +109,8 @@ def test_what_is_not_a_readable_store_is_refused(path, tmp_path):
     with pytest.raises(StoreError, match="not a sojourn store"):
         open_store(tmp_path)
     root = path / "zarr.json"
-    root.write_text(root.read_text().replace('"sojourn_format": 1', '"sojourn_format": 2'))
-    with pytest.raises(StoreError, match="format 2.*Upgrade"):
+    root.write_text(root.read_text().replace('"sojourn_format": 2', '"sojourn_format": 3'))
+    with pytest.raises(StoreError, match="format 3.*Upgrade"):
         open_store(path)
     root.write_text(root.read_text()[:500])
     (path / "status" / "zarr.json").unlink()

@@ -11,33 +11,11 @@ import xarray as xr
 import sojourn
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.front.problem import Problem
-from sojourn.storage import blocks
 from sojourn.storage.folder import open_folder
 from sojourn.storage.lock import acquire_lock
 from tests.sweeps.running import assert_right, files_of, plain, repairable, saved
 
-
-@pytest.fixture(params=[blocks.BLOCK_CELLS, 4], ids=["one block", "many blocks"], autouse=True)
-def block_size(request, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_CELLS", request.param)
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "results" / "out.zarr"
-
-
-@pytest.fixture
-def solved(monkeypatch):
-    """Each (measure, *swept values) that the engine is asked for."""
-    asked, solve = [], Problem.solve
-
-    def spy(problem, points, count, measures, executor):
-        asked.extend((m, *row) for m in measures for row in zip(*points.values(), strict=True))
-        return solve(problem, points, count, measures, executor)
-
-    monkeypatch.setattr(Problem, "solve", spy)
-    return asked
+pytestmark = pytest.mark.usefixtures("block_size")
 
 
 def test_running_again_solves_and_changes_nothing(out, solved):
@@ -120,11 +98,8 @@ def test_a_looser_where_solves_what_it_had_skipped(out, solved):
     ("override", "words"),
     [
         ("lam=0.3", "model.parameters.lam was 0.25 and is now 0.3"),
-        ("accuracy.rtol=1e-9", "accuracy.rtol was 1e-06 and is now 1e-09"),
         ("measures.avail.time=3", "measures.avail.time was 2 and is now 3"),
         ("model.events.mend.rate=2*mu", "model.events.mend.rate"),
-        ("mu=1,2,7", "the stored mu=3 would be dropped"),
-        ("mu=2", "the sweep was over mu and is now over nothing"),
     ],
 )
 def test_another_experiment_is_refused_with_what_differs(out, override, words):
@@ -153,7 +128,7 @@ def test_overwrite_replaces_a_store_only_with_a_sound_one(out, monkeypatch, solv
     assert [path.name for path in out.parent.iterdir()] == ["out.zarr"]
 
 
-def _raise(fault, *_):
+def _raise(fault, *_, **__):
     raise fault
 
 

@@ -15,6 +15,13 @@ def cell_names(parts: Iterable[Part]) -> list[str]:
     return [f"{part.path}.{key}" for part in every_part(parts) for key in part.cell_keys]
 
 
+def cell_text(parts: Iterable[Part], name: str) -> object:
+    """A cell such as pump.mttf as it is written; None if it is empty, or there is none."""
+    path, _, key = name.rpartition(".")
+    cells = next((part.row.cells for part in every_part(parts) if part.path == path), {})
+    return cells.get(key)
+
+
 def written_in(
     parts: list[Part],
     spec: Mapping[str, Any],

@@ -31,7 +31,22 @@ def _run(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", help="replace a store made from another experiment"
     )
-    parser.add_argument("--retry-failed", action="store_true", help="solve failed points again")
+    parser.add_argument(
+        "--retry-failed",
+        action="store_true",
+        help="solve failed points again, and values from a method that has since been corrected",
+    )
+    parser.add_argument(
+        "--update",
+        action="store_true",
+        help="solve again the measures whose definition has changed",
+    )
+    parser.add_argument(
+        "--prune", action="store_true", help="drop from the store what is no longer asked for"
+    )
+    parser.add_argument(
+        "--strict", action="store_true", help="exit with status 1 if any point is inexact"
+    )
     declare_hydra_flags(parser)
 
 

@@ -10,6 +10,7 @@ from sojourn.analysis.wording import label, shortened, with_error
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.block import Block
 from sojourn.storage.layout import StoredMeasure
+from sojourn.storage.selection import Selection
 from sojourn.storage.status import Mark
 from sojourn.storage.store import Store
 
@@ -18,29 +19,39 @@ _ROWS_PER_MEASURE = (3, 8)
 _METHODS = [f"{name} ({kind})" for name, kind in ERROR_KINDS.items()]
 
 
-def preview(store: Store) -> Iterator[str]:
+def preview(store: Store, selection: Selection) -> Iterator[str]:
     """For each measure, values spread evenly from its first to its last."""
     read = functools.lru_cache(maxsize=8)(functools.partial(Block.read, store))
-    layout = store.layout
+    layout = selection.asked
     most = int(np.clip(_ROWS // len(layout.measures), *_ROWS_PER_MEASURE))
     for measure in layout.measures:
         total = layout.size * math.prod(measure.shape)
         shown = min(most, total)
         cells = [index * (total - 1) // max(shown - 1, 1) for index in range(shown)]
         names = [name for each in (*layout.sweep, *measure.dimensions) for name in each.columns]
-        rows = [_row(store, read, measure, cell) for cell in cells]
+        rows = [_row(store, selection, read, measure, cell) for cell in cells]
         yield from _aligned([[*names, measure.name, "method (error)"], *rows])
         if shown < total:
             yield f"({shown} of {total:,} values)"
         yield ""
 
 
-def _row(store: Store, read: Callable[[int], Block], measure: StoredMeasure, at: int) -> list[str]:
+def _row(
+    store: Store,
+    selection: Selection,
+    read: Callable[[int], Block],
+    measure: StoredMeasure,
+    at: int,
+) -> list[str]:
     flat, cell = divmod(at, math.prod(measure.shape))
-    number, offset = (int(found[0]) for found in store.grid.locate(np.array([flat])))
+    number, offset = (
+        int(found[0]) for found in store.grid.locate(np.array([selection.flat(flat)]))
+    )
     block = read(number)
-    value, error, method = (array[offset, cell] for array in block.cells_of(measure.name))
-    coordinates = list(store.layout.point(flat).values())
+    value, error, method = (
+        array[offset, selection.cells[measure.name][cell]] for array in block.cells_of(measure.name)
+    )
+    coordinates = list(selection.asked.point(flat).values())
     for dimension, index in zip(
         measure.dimensions, np.unravel_index(cell, measure.shape), strict=True
     ):

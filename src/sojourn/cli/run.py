@@ -19,6 +19,7 @@ with lasting_objects():
     from sojourn.storage.status import Status
     from sojourn.sweeps.execution.interrupts import TERMINATIONS
     from sojourn.sweeps.execution.reporting import Reporter, duration
+    from sojourn.sweeps.planning.arranging import Permissions
     from sojourn.sweeps.run import Report, RunStoppedError, run_to_store
 
 INCOMPLETE = 1
@@ -37,16 +38,20 @@ def execute(arguments: Namespace) -> int:
                 overrides_of(arguments),
                 reporter,
                 overwrite=arguments.overwrite,
-                retry_failed=arguments.retry_failed,
+                may=Permissions(arguments.retry_failed, arguments.update, arguments.prune),
             )
     except RunStoppedError as fault:
         show_traceback(fault)
         reporter.notice(f"sojourn: {fault}")
         return INCOMPLETE
-    lines = [*preview(report.store), *_account(report, time.monotonic() - started)]
+    lines = [
+        *preview(report.store, report.selection),
+        *_account(report, time.monotonic() - started),
+    ]
     print(printable("\n".join(lines)))
     counts = report.census.counts
-    return INCOMPLETE if counts[Status.FAILED] or counts[Status.PENDING] else 0
+    short = [Status.FAILED, Status.PENDING, *[Status.INEXACT] * arguments.strict]
+    return INCOMPLETE if any(counts[status] for status in short) else 0
 
 
 @contextmanager
@@ -82,6 +87,9 @@ def _account(report: Report, seconds: float) -> Iterator[str]:
             f"Warning: {counted(counts[Status.INEXACT], 'point')} missed the accuracy asked for "
             "(inexact). The stored errors say by how much."
         )
+    yield from (f"Warning: {values}" for values in report.superseded)
+    if report.selection.is_partial:
+        yield "The store also keeps results that this run did not ask for; --prune drops them."
     tally = ", ".join(
         f"{count:,} {status.name.lower()}" for status, count in counts.items() if count
     )

@@ -29,6 +29,7 @@ def _lines(summary: Summary) -> Iterator[str]:
         yield f"Damaged: {counted(summary.damaged_blocks, 'block')}, counted as pending."
     if summary.status["pending"]:
         yield f"Unless a run is still writing, `sojourn run {summary.location}` solves the rest."
+    yield from (f"Warning: {values}" for values in summary.superseded)
     if summary.axes:
         yield "\naxes"
         width = max(len(axis.name) for axis in summary.axes)
@@ -40,6 +41,10 @@ def _lines(summary: Summary) -> Iterator[str]:
         yield f"\n{measure.name}{dimensions}"
         for heading, text in summary_text.measure_facts(measure).items():
             yield f"  {heading:15} {text}"
+    if costs := summary_text.cost_facts(summary.cost):
+        yield "\ncost"
+        width = max(15, *map(len, costs))
+        yield from (f"  {heading:{width}} {text}" for heading, text in costs.items())
     if summary.failures:
         yield "\nfailures"
         for cause in summary.failures[:_CAUSES_LISTED]:

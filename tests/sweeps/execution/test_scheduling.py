@@ -9,11 +9,12 @@ import pytest
 from sojourn.engine.base.errors import InternalFaultWarning
 from sojourn.storage import blocks
 from sojourn.storage.folder import open_folder
+from sojourn.storage.selection import Selection
 from sojourn.storage.store import Store
 from sojourn.sweeps.execution.backlog import Backlog
 from sojourn.sweeps.execution.cost_survey import CostModel, take_survey
 from sojourn.sweeps.execution.driver import drive
-from sojourn.sweeps.execution.inventory import take_inventory
+from sojourn.sweeps.execution.inventory import Demand, take_inventory
 from sojourn.sweeps.execution.pool import Ended, InProcess
 from sojourn.sweeps.execution.tasks import Solve, Solved
 from sojourn.sweeps.execution.throughput import Throughput
@@ -38,7 +39,7 @@ def planned(tmp_path, sweep, costs=None):
     plan = make_plan(load_experiment(QUEUE | {"sweep": sweep}))
     layout = store_layout(plan)
     store = Store.create(open_folder(tmp_path / "s"), layout, block_grid(plan, layout))
-    inventory = take_inventory(plan, store, False)
+    inventory = take_inventory(Demand(plan, Selection.whole(layout)), store)
     costs = costs or take_survey(plan, inventory.candidates, InProcess(plan.problem)).costs
     return plan, Backlog(plan, store, inventory, costs), store
 

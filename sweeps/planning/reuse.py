@@ -1,0 +1,285 @@
+"""Which stored values an edited experiment can keep, under which name, and at which points."""
+
+import functools
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.terms import Accuracy
+from sojourn.engine.front.settings import MODEL, SEED, SOLVER, TOLERANCES, with_settings
+from sojourn.engine.language.measure_form import RANGES
+from sojourn.engine.language.values import constant_number, count_values
+from sojourn.storage.census import simulated_measures
+from sojourn.storage.corrections import changed_meaning
+from sojourn.storage.layout import Layout, StoredDimension, StoredMeasure
+from sojourn.storage.source import Origin, Source
+from sojourn.storage.store import Store
+from sojourn.sweeps.planning.identity import Identities
+from sojourn.sweeps.planning.union import ANY, ConflictError, keyed_columns, setting_key
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """The stored values of one measure on one family."""
+
+    old: StoredMeasure
+    family: str
+    name: str
+    origin: Origin
+    """What they will be known by."""
+    place: Mapping[str, Any]
+    """Where they lie along each coordinate that the store lacks."""
+
+
+@dataclass(frozen=True, eq=False)
+class Changed:
+    measure: str
+    old: Origin
+    new: Origin
+
+
+class Reuse:
+    """Compares the measures of two layouts whose origins are keyed by the same family names."""
+
+    def __init__(
+        self, store: Store, old: Layout, asked: Layout, signatures: Mapping[str, Mapping[str, Any]]
+    ) -> None:
+        self._store, self._old, self._asked = store, old, asked
+        self._identities = functools.cache(lambda source: Identities(source, signatures))
+        self._stored, self._wanted = (
+            {key: column for each in layout.sweep for key, column in keyed_columns(each).items()}
+            for layout in (old, asked)
+        )
+        self._added = [key for key in self._wanted if key not in self._stored]
+        self.kept: list[Kept] = []
+        self.changed: list[Changed] = []
+
+    def compare(self, prune: bool) -> None:
+        names = [measure.name for measure in self._asked.measures]
+        for measure in self._asked.measures:
+            self._find_donor(measure, names, prune)
+        donors = {(each.old.name, each.family) for each in self.kept}
+        for old in self._old.measures:
+            for family, origin in old.origins.items():
+                if (old.name, family) in donors:
+                    continue
+                if old.name not in names:
+                    if not prune:
+                        self._keep_as_it_is(old, family, old.name)
+                elif new := self._asked.measure(old.name).origins.get(family):
+                    self.changed.append(Changed(old.name, origin, new))
+                elif not prune:  # of a family that is left out, and of no use under this name
+                    first = next(iter(self._asked.measure(old.name).origins.values()))
+                    self.changed.append(Changed(old.name, origin, first))
+
+    def held(self, key: str) -> Any:
+        """The one value that the experiment has for a coordinate that only the store sweeps."""
+        origins = [origin for each in self._asked.measures for origin in each.origins.values()]
+        if key == setting_key(MODEL):
+            return next(iter(self._asked.measures[0].origins))
+        if key == setting_key(SOLVER):
+            listed = [
+                each.origin.written.get("method") for each in self.kept if self._is_asked(each)
+            ]
+            values = [each[0] for each in listed if isinstance(each, list)]
+        else:
+            values = [self._fixed(s, key) for s in dict.fromkeys(each.source for each in origins)]
+        values = list(dict.fromkeys(value for value in values if value is not ANY))
+        if len(values) > 1:
+            name = key.removeprefix(setting_key(""))
+            raise ConflictError(f"the store sweeps {name}, and it now has several fixed values")
+        return values[0] if values else ANY
+
+    def origins_of(self, measure: str) -> Mapping[str, Origin]:
+        return self._asked.measure(measure).origins
+
+    def _is_asked(self, kept: Kept) -> bool:
+        return any(m.name == kept.name and kept.family in m.origins for m in self._asked.measures)
+
+    def _find_donor(self, measure: StoredMeasure, names: list[str], prune: bool) -> None:
+        """Its own stored values if they fit; else those of another measure, as after renaming."""
+        chosen: tuple[StoredMeasure, list[Kept]] | None = None
+        for old in sorted(
+            self._old.measures, key=lambda m: (m.name != measure.name, m.name in names)
+        ):
+            shared = [family for family in measure.origins if family in old.origins]
+            found = [kept for f in shared if (kept := self._fitting(old, measure, f)) is not None]
+            whole = bool(found) and len(found) == len(shared)
+            if whole or (old.name == measure.name and _same_axes(old, measure)):
+                chosen = old, found
+            if whole:
+                break
+        if chosen is not None:
+            self.kept += chosen[1]
+            for family in () if prune else chosen[0].origins:
+                if family not in measure.origins:
+                    self._keep_as_it_is(chosen[0], family, measure.name)
+
+    def _keep_as_it_is(self, old: StoredMeasure, family: str, name: str) -> None:
+        origin = old.origins[family]
+        place = {key: self._fixed(origin.source, key) for key in self._added}
+        if setting_key(MODEL) in place:
+            place[setting_key(MODEL)] = family
+        self.kept.append(Kept(old, family, name, origin, place))
+
+    def _fixed(self, source: Source, key: str) -> Any:
+        """The value of a coordinate in an experiment that does not sweep it."""
+        single, known = with_settings(source.experiment, {}), self._identities(source)
+        if key == setting_key(SEED):
+            return single.get(SEED, 0)
+        for name in TOLERANCES:
+            if key == setting_key(name):
+                written = single.get("accuracy", {}).get(name, getattr(Accuracy(), name))
+                return constant_number(written, f"accuracy.{name}")
+        if key in known.defaults:
+            value = known.value_of(key, {*self._stored, *self._wanted})
+            if value is not None:
+                return value
+        elif known.knows_parameters or key.startswith(setting_key("")):
+            return ANY
+        raise ConflictError(f"it is not known at which {key} some stored values were solved")
+
+    def _fitting(self, old: StoredMeasure, measure: StoredMeasure, family: str) -> Kept | None:
+        was, now = old.origins[family], self._continued(old, measure.origins[family], family)
+        listed = _listed_keys(old, measure, was, now)
+        if listed is None or not _same_axes(old, measure) or changed_meaning(was.source):
+            return None
+        if not self._added and (was.source.digest, was.measure) == (now.source.digest, now.measure):
+            return Kept(old, family, measure.name, now, {})
+        if not {*self._stored, *self._wanted} & {setting_key(SEED)}:
+            seeds = {self._fixed(each.source, setting_key(SEED)) for each in (was, now)}
+            if len(seeds) > 1 and old.name in self._simulated:
+                return None
+        place = {key: self._old_value(old, was, now, key, family) for key in self._added}
+        if None in place.values():
+            return None
+        fixed = {key: value for key, value in place.items() if value is not ANY}
+        sides = [self._identities(each.source) for each in (was, now)]
+        written_in = {key for side in sides for key in side.written_in([*self._stored, *fixed])}
+        choices = _choices(self._old, written_in)
+        before = self._digests(was, choices, {}, listed)
+        if before != self._digests(now, choices, fixed, listed):
+            return None
+        # Values that do not depend on a new parameter hold all along it.
+        for key in [key for key in fixed if key in sides[1].defaults and key not in written_in]:
+            opened = place | {key: ANY}
+            if self._wanted[key].dtype != object and before == self._digests(
+                now, choices, opened, listed
+            ):
+                place = opened
+        return Kept(old, family, measure.name, now, place)
+
+    def _continued(self, old: StoredMeasure, now: Origin, family: str) -> Origin:
+        """The new origin, as it must read to speak of the stored points that it leaves out."""
+        was, source = old.origins[family], now.source
+        texts = (text for c in self._stored.values() if c.dtype == object for text in c)
+        left = was.source.files.keys() - source.files.keys()
+        if files := {
+            name: was.source.files[name] for text in texts for name in left if name in text
+        }:
+            source = self._amended(source, files=tuple(sorted(files.items())))
+        solver = setting_key(SOLVER)
+        held = solver in self._stored and solver not in self._wanted
+        if held and isinstance(was.written.get("method"), list):
+            source = self._amended(source, listing=now.measure)
+        return Origin(source, now.measure)
+
+    @staticmethod
+    def _amended(
+        source: Source, files: tuple[tuple[str, str], ...] = (), listing: str = ""
+    ) -> Source:
+        measures = dict(source.experiment["measures"])
+        if listing in measures:
+            own = measures[listing]
+            measures[listing] = {**own, "method": [own.get("method", "auto")]}
+        experiment = {**source.experiment, "measures": measures}
+        return replace(source, experiment=experiment, files={**source.files, **dict(files)})
+
+    def _old_value(
+        self, old: StoredMeasure, was: Origin, now: Origin, key: str, family: str
+    ) -> Any:
+        """A guess at where the stored values lie along a new coordinate, which digests confirm."""
+        setting = key.removeprefix(setting_key("")) if key.startswith(setting_key("")) else ""
+        if setting == MODEL:
+            return family
+        if setting == SOLVER:
+            varies = isinstance(now.written.get("method"), list)
+            return was.written.get("method", "auto") if varies else ANY
+        if setting == SEED and old.name not in self._simulated:
+            return ANY
+        if setting and setting in now.written.get("accuracy", {}):
+            return ANY
+        if not setting and key not in self._identities(now.source).defaults:
+            return ANY
+        # A new parameter may have taken the place of a number.
+        known = setting or key in self._identities(was.source).defaults
+        try:
+            value = self._fixed((was if known else now).source, key)
+        except ConflictError:
+            return None
+        return None if isinstance(value, str) and self._wanted[key].dtype != object else value
+
+    def _digests(
+        self,
+        origin: Origin,
+        choices: list[dict[str, Any]],
+        fixed: Mapping[str, Any],
+        listed: list[str],
+    ) -> list[str]:
+        solver, swept = setting_key(SOLVER), {*self._stored, *fixed}
+        given = {key: value for key, value in fixed.items() if value is not ANY}
+        return [
+            self._identities(origin.source).of(origin.measure, swept, c, c.get(solver), listed)
+            for c in ({**choice, **given} for choice in choices)
+        ]
+
+    @functools.cached_property
+    def _simulated(self) -> set[str]:
+        return simulated_measures(self._store)
+
+
+def _choices(layout: Layout, written_in: set[str]) -> list[dict[str, Any]]:
+    """Each stored combination of the values that give a model of their own, such as laws."""
+    parts = []
+    for columns in (keyed_columns(each) for each in layout.sweep if each.setting != MODEL):
+        own = {k: c.tolist() for k, c in columns.items() if c.dtype == object or k in written_in}
+        rows = dict.fromkeys(zip(*own.values(), strict=True)) or [()]
+        parts.append([list(zip(own, row, strict=True)) for row in rows])
+    return [dict(itertools.chain(*row)) for row in itertools.product(*parts)]
+
+
+def _is_range(dimension: StoredDimension) -> bool:
+    return dimension.key in RANGES and not dimension.of_states
+
+
+def _same_axes(old: StoredMeasure, new: StoredMeasure) -> bool:
+    """But for times and levels, one of which may be written without a list."""
+    was, now = ([d.key for d in each.dimensions if not _is_range(d)] for each in (old, new))
+    return was == now
+
+
+def _listed_keys(
+    old: StoredMeasure, new: StoredMeasure, was: Origin, now: Origin
+) -> list[str] | None:
+    """The keys that are a dimension on either side; None unless the other has a number there."""
+    keys = list(dict.fromkeys(d.key for m in (old, new) for d in m.dimensions if _is_range(d)))
+    for measure, origin in ((old, was), (new, now)):
+        for key in set(keys) - {each.key for each in measure.dimensions if _is_range(each)}:
+            if single_value(origin, key) is None:
+                return None
+    return keys
+
+
+def single_value(origin: Origin, key: str) -> Any:
+    """A time or level that is one number, as an array."""
+    written = origin.written.get(key)
+    try:
+        if written is None or count_values(written, key) is not None:
+            return None
+        return np.array([written if type(written) is int else constant_number(written, key)])
+    except InputError:
+        return None
