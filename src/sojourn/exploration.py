@@ -15,6 +15,7 @@ from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.input_warnings import python_warnings
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.front.batch import Batch
+from sojourn.engine.language.expression import reads_time
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.process import Process
 from sojourn.engine.process.routes import route_in_words
@@ -162,6 +163,8 @@ class Exploration:
         model = self._point.instance.model
         reward = model.rewards.get(expression)
         meaning = reward.rate if reward else model.scope.number(expression, "expression")
+        if reads_time(meaning):
+            raise InputError("expression", "it depends on the time", "Name only the state.")
         return self._part.space.values(meaning, self._part.numbers)[self._tangible, 0]
 
     def path(self, time: float, seed: int = 0) -> pd.DataFrame:

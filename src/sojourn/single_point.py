@@ -116,7 +116,10 @@ def problem_at(
     """The problem with these parameters fixed, and its one measure called "measure"."""
     spec, files = _spec_of(model)
     if isinstance(measure, str):
-        measure = spec.get("measures", {}).get(measure) or {"property": measure}
+        named = spec.get("measures", {})
+        if named and measure.isidentifier() and measure not in named:
+            raise InputError("measure", f"the file has no '{measure}'", suggest(measure, named))
+        measure = named.get(measure) or {"property": measure}
     spec = spec | {"measures": {"measure": as_written(measure, "measures.measure", files)}}
     definition = spec["model"]
     known, values = parameter_names(spec, files), dict(definition.get("parameters") or {})

@@ -81,7 +81,7 @@ def _text(found: Exploration) -> Iterator[str]:
     classes, leaving = found.closed_classes, found.transitions["from"]
     yield from ("", "1 closed class" if len(classes) == 1 else f"{len(classes):,} closed classes")
     for members in classes[:_CLASSES_SHOWN]:
-        if len(members) == len(found.states) + len(found.vanishing) > 1:
+        if len(members) == len(found.states) + len(found.vanishing) > 1 and len(found.states):
             yield "  every state leads to every other"
             continue
         kind = "states" if (leaving == members[0]).any() else "absorbing state"
