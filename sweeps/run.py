@@ -98,16 +98,16 @@ def run_experiment(
         )
     finally:  # not midway, where a filter that makes errors of warnings would cost results
         for fault in reporter.faults.warnings.values():
-            warnings.warn(fault, stacklevel=2)
+            warnings.warn(fault, stacklevel=3)
     counts, size = report.census.counts, report.census.size
     if report.census.causes:
         first = report.census.causes[0].message
-        warnings.warn(f"{counts[Status.FAILED]:,} of {size:,} points failed: {first}", stacklevel=2)
+        warnings.warn(f"{counts[Status.FAILED]:,} of {size:,} points failed: {first}", stacklevel=3)
     if counts[Status.INEXACT]:
         warning = f"{counts[Status.INEXACT]:,} of {size:,} points missed the accuracy asked for"
-        warnings.warn(warning, stacklevel=2)
+        warnings.warn(warning, stacklevel=3)
     for values in report.superseded:
-        warnings.warn(f"{report.store.location}: {values}", stacklevel=2)
+        warnings.warn(f"{report.store.location}: {values}", stacklevel=3)
     dataset = asked_part(dataset_of(Store.open(report.store.location)), report.selection)
     # In memory, it outlives a later run that extends or replaces the store.
     return dataset.load() if dataset.nbytes <= _LOADED_BYTES else dataset
