@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Complexes, Floats, Ints
 from sojourn.engine.markov.counting import lattice
 from sojourn.engine.process.process import Process
-from sojourn.engine.process.structure import reached
+from sojourn.engine.process.structure import digraph, reachable, reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,6 @@ class RewardChain:
 
     @cached_property
     def reached(self) -> Bools:
-        reached, moves = self.initial > 0, self.rate > 0
-        while (more := moves & reached[self.source] & ~reached[self.target]).any():
-            reached[self.target[more]] = True
-        return reached
+        moves = self.rate > 0
+        graph = digraph(self.states, self.source[moves], self.target[moves])
+        return reachable(graph, self.initial > 0)

@@ -10,13 +10,15 @@ can hide is a comb, of many even teeth. So it is enough that the paths of many s
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
 from sojourn.engine.linalg.sparse_lu import SingularError, SparseLU
 from sojourn.engine.markov.laplace.chain import RewardChain
+from sojourn.engine.process.structure import components, digraph
 
 FADED = 30.0
 """A ripple that has decayed by exp(-FADED) is gone."""
@@ -44,11 +46,12 @@ def total_ripples(chain: RewardChain, live: Bools, level: float) -> Callable[[fl
         fastest = (paths.leaving[earning] / np.abs(chain.reward[earning])).max()
         in_disc = math.sqrt(2 * FADED * fastest / abs(level))
         faded = min(in_disc, FADED * earning.sum() / math.pi / abs(level))
+    repeating = paths.repeating(chain.reward == 0)
     exponents = _TILTS * (level != 0)
     tilts = exponents[:, None] / (level or 1.0)
 
     def beyond(frequency: float) -> float:
-        steps = stays | paths.unresolved(frequency)
+        steps = stays | (frequency < repeating)
         if frequency >= faded or not steps.any():
             return 0.0
         real = paths.leaving + tilts * chain.reward
@@ -91,7 +94,7 @@ class AccumulatedRipples:
             faded = np.sqrt(2 * FADED / (shortest * np.abs(level - self.nearest * self.time)))
 
         def beyond(frequency: float) -> float:
-            if not self.phased and not self.paths.unresolved(frequency).any():
+            if not self.phased and (frequency >= self.paths.lattice or not self.paths.paid.any()):
                 return 0.0
             rung = 2.0 ** (math.floor(8 * math.log2(frequency)) / 8)
             cells = np.flatnonzero(~(frequency >= faded)).tolist()
@@ -101,11 +104,12 @@ class AccumulatedRipples:
         return beyond
 
     def _bound(self, cells: list[int], frequency: float) -> None:
-        paths, steps = self.paths, self.changes | self.paths.unresolved(frequency)
+        paths = self.paths
         real = paths.leaving + _TILTS[:, None] / self.time * self.timed
         rates = np.broadcast_to(paths.rate, (len(_TILTS), len(paths.rate)))
         for cell in cells:
             gaps = self.gaps[cell]
+            steps = self.changes | (frequency < paths.repeating(gaps == 0))
             sums = paths.sums(real, frequency * gaps, rates, _WEIGHTS, steps)
             whole, long = _least(sums * np.exp(_TILTS))
             ringing = (self._ringing > frequency * gaps)[gaps > 0].any()
@@ -115,21 +119,23 @@ class AccumulatedRipples:
     @cached_property
     def _ringing(self) -> Floats:
         """[state] the highest frequency, in time, of the cycles of phases that keep to its rate."""
-        from scipy.sparse.csgraph import connected_components
-
         paths, states = self.paths, self.chain.states
         ringing, generator = np.zeros(states), np.zeros((states, states))
         if not self.phased:
             return ringing
         inner = ~self.changes & self.timed[paths.source]
         np.add.at(generator, (paths.source[inner], paths.target[inner]), paths.rate[inner])
-        _, label = connected_components(generator > 0, connection="strong")
+        label = paths.components(inner)
         generator -= np.diag(paths.leaving)
         for cycle in np.flatnonzero(np.bincount(label) > _FEW_STATES):
             poles = np.linalg.eigvals(generator[np.ix_(label == cycle, label == cycle)])
             slow = poles.imag > _RINGING * np.abs(poles.real)
             ringing[label == cycle] = poles.imag[slow].max(initial=0.0)
         return ringing
+
+
+def _repeats_from(unit: float) -> float:
+    return _PERIODS * 2 * math.pi / unit if unit else math.inf
 
 
 def _least(sums: Floats) -> tuple[float, float]:
@@ -147,14 +153,35 @@ class _Paths:
         self.rate, self.impulse = chain.rate[kept], chain.impulse[kept]
         self.leaving = np.bincount(self.source, self.rate, chain.states).astype(float)
         self.paid = self.impulse != 0
+        self.lattice = _repeats_from(chain.unit)
+        self._kept = kept
+        self._repeating: dict[bytes, Floats] = {}
         sizes = np.unique(self.impulse)
         # Impulses of many sizes can make a comb in one step.
         closest = np.diff(sizes).min() if len(sizes) > _FEW_STEPS else math.inf
-        self.among_impulses = _PERIODS * 2 * math.pi / max(closest, chain.unit)
+        self.among_impulses = _repeats_from(max(closest, chain.unit))
 
-    def unresolved(self, frequency: float) -> Bools:
-        """[transition] its impulse may cause ripples unlike those below this frequency."""
-        return self.paid & (frequency * self.chain.unit < _PERIODS * 2 * math.pi)
+    def repeating(self, undamped: Bools) -> Floats:
+        """[transition] the frequency above which its impulse only repeats the ripples below.
+
+        The cycles that keep to `undamped` states may have a coarser lattice than all together.
+        """
+        key = undamped.tobytes()
+        if key not in self._repeating:
+            inner = self.paid & self.on_cycles(undamped[self.source] & undamped[self.target])
+            impulse = np.zeros(len(self._kept))
+            impulse[self._kept] = self.impulse * inner
+            own = min(_repeats_from(replace(self.chain, impulse=impulse).unit), self.lattice)
+            self._repeating[key] = np.where(inner, own, np.where(self.paid, self.lattice, 0.0))
+        return self._repeating[key]
+
+    def on_cycles(self, among: Bools) -> Bools:
+        label = self.components(among)
+        return among & (label[self.source] == label[self.target])
+
+    def components(self, among: Bools) -> Ints:
+        """[state] its strongly connected component, by these transitions."""
+        return components(digraph(self.chain.states, self.source[among], self.target[among])).label
 
     def sums(
         self, real: Floats, imaginary: Floats, rates: Floats, weights: Floats, steps: Bools

@@ -11,6 +11,7 @@ from sojourn.engine.base.arrays import ROUNDOFF, Bools, Complexes, Floats
 from sojourn.engine.markov.laplace.chain import RewardChain
 from sojourn.engine.markov.laplace.damping import FADED
 from sojourn.engine.markov.laplace.exponential import exponential, timed_generator
+from sojourn.engine.process.structure import digraph, flags, reaching
 
 Quiet = Callable[[Floats, float], Bools]
 
@@ -80,9 +81,8 @@ class AccumulatedScan:
     def _busy(self) -> Bools:
         """[timed state] an impulse can still be earned."""
         chain = self.chain
-        busy = np.bincount(chain.source, chain.impulse != 0, chain.states) > 0
-        while (more := busy[chain.target] & ~busy[chain.source]).any():
-            busy[chain.source[more]] = True
+        paying = flags(chain.states, chain.source[chain.impulse != 0])
+        busy = reaching(digraph(chain.states, chain.source, chain.target), paying)
         return (busy & chain.reached)[chain.timed]
 
     def _halvings(self, level: float) -> int | None:
