@@ -7,6 +7,7 @@ from sojourn.engine.markov.completion.dense import CompletionBySquaring
 from sojourn.engine.markov.completion.impulses import CompletionByInversion, CountedWork
 from sojourn.engine.markov.completion.phases import PhaseTypeWork
 from sojourn.engine.markov.completion.quadrature import AveragedOverWork
+from sojourn.engine.markov.completion.random_counts import CountedRandomWork
 from sojourn.engine.markov.completion.sparse import CompletionWithIdleStates
 from sojourn.engine.markov.completion.work_time import InWorkTime
 from sojourn.engine.markov.counts import ImpulseCounts
@@ -56,6 +57,7 @@ _FIXED_WORK: tuple[Method, ...] = (
 )
 _RANDOM_WORK: tuple[Method, ...] = (
     *map(PhaseTypeWork, (Linear(), *_TOTALS)),
+    *map(CountedRandomWork, (Linear(), *_TOTALS)),
     *(AveragedOverWork(method, _TOTALS) for method in _FIXED_WORK),
 )
 

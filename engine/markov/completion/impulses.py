@@ -31,7 +31,7 @@ from sojourn.engine.protocol.labels import METHOD_CODES
 from sojourn.engine.protocol.method import MARKOV_ONLY, Method, OneAtATime, Wrapper
 from sojourn.engine.protocol.question import Answer, Question
 
-_JUST_SHORT = 1 - 2.0**-46
+JUST_SHORT = 1 - 2.0**-46
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _counters(process: Process, question: Question) -> Iterator[tuple[int, int, 
     assert question.impulse is not None
     impulse = np.broadcast_to(question.impulse, process.weight.shape)
     for row, point in np.argwhere(question.times > 0):
-        one, short = process.select(np.array([point])), question.times[row, point] * _JUST_SHORT
+        one, short = process.select(np.array([point])), question.times[row, point] * JUST_SHORT
         yield row, point, Counter(one, impulse[:, point], short, math.inf)
 
 

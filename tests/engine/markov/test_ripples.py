@@ -98,11 +98,28 @@ def test_a_fixed_wait_sharpens_the_step_beside_it():
 
 @pytest.mark.parametrize(
     ("work", "law"),
-    [("uniform(300.2, 310.9)", stats.uniform(300.2, 10.7)), ("normal(400, 8)", stats.norm(400, 8))],
+    [
+        ("uniform(300.2, 310.9)", stats.uniform(300.2, 10.7)),
+        ("normal(1000, 50)", stats.norm(1000, 50)),
+        ("uniform(100, 5000)", stats.uniform(100, 4900)),
+        ("mixture(0.5, deterministic(3), 0.5, deterministic(4))", stats.binom(1, 0.5, loc=3)),
+    ],
 )
 def test_random_work_beyond_the_first_jumps(work, law):
-    measure = {"of": "completion_time", "reward": "done", "work": work}
-    assert_covers(JOBS, measure, law.sf(np.arange(600)).sum())
+    left = law.sf(np.arange(6000))
+    assert_covers(JOBS, {"of": "completion_time", "reward": "done", "work": work}, left.sum())
+
+
+def mortal_jobs():
+    """The chance that they stop is too small to matter, but rules out counting the work in."""
+    events = {"job": {**JOBS["events"]["job"], "when": "up"}}
+    events["fail"] = {"when": "up", "rate": 1e-18, "then": {"up": False}}
+    return {**JOBS, "state": {**JOBS["state"], "up": {"initial": True}}, "events": events}
+
+
+def test_the_cuts_lie_where_the_work_does():
+    measure = {"of": "completion_time", "reward": "done", "work": "uniform(300.2, 310.9)"}
+    assert_covers(mortal_jobs(), {**measure, "given_finite": True}, 306.0467289719626)
 
 
 def test_jumps_too_many_to_cut_at_show_in_the_error(monkeypatch):
@@ -110,4 +127,4 @@ def test_jumps_too_many_to_cut_at_show_in_the_error(monkeypatch):
     measure = {"of": "completion_time", "reward": "done", "work": "uniform(30.2, 40.9)"}
     k = np.arange(60)
     truth = poisson(k, 35.0) @ stats.uniform(30.2, 10.7).cdf(k) + special.pdtrc(59, 35.0)
-    assert_covers(JOBS, {**measure, "stat": "cdf", "level": 35}, truth, accurate=False)
+    assert_covers(mortal_jobs(), {**measure, "stat": "cdf", "level": 35}, truth, accurate=False)
