@@ -57,3 +57,10 @@ def levels_around(rng, mean, deviation, count, least=-np.inf):
 def one_of(rng, spelling, *rewritings):
     """The spelling, and one of its rewritings."""
     return [spelling, rewritings[rng.integers(len(rewritings))](spelling, rng)]
+
+
+def simulated(rng, model, measure):
+    """With a seed of its own, so that the cases miss independently."""
+    settings = {"seed": int(rng.integers(2**31)), "accuracy": {"rtol": 0.05}}
+    settings["limits"] = {"paths": 4096}
+    return Spelling(model, measure, settings=settings).by("simulation")

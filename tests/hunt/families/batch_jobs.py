@@ -33,7 +33,7 @@ def _with_a_flow(rng, model, rate, piece):
 
 
 def _random_work(rng, model, rate, piece):
-    mean = round(piece * log_uniform(rng, 20, 600), 1)
+    mean = round(piece * log_uniform(rng, 20, 3000), 1)
     width = round(mean * log_uniform(rng, 0.005, 0.05), 2)
     work, law = f"normal({mean}, {width})", stats.norm(mean, width)
     if rng.random() < 0.5:

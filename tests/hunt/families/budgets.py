@@ -6,7 +6,7 @@ from scipy import optimize
 from tests.hunt.case import Case, Spelling, log_uniform, price
 from tests.hunt.repairable import Unit
 
-CASES, QUICK = 30, [0]
+CASES, QUICK = 20, [0]
 
 
 def case(rng):

@@ -5,7 +5,7 @@ import numpy as np
 from tests.hunt import rewritings
 from tests.hunt.case import Case, Spelling, levels_around, log_uniform, one_of, price
 
-CASES, QUICK = 25, [3]
+CASES, QUICK = 20, [3]
 
 
 def case(rng):

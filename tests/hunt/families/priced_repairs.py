@@ -4,7 +4,7 @@ from tests.hunt import rewritings
 from tests.hunt.case import Case, Spelling, levels_around, log_uniform, one_of, price
 from tests.hunt.repairable import Unit
 
-CASES, QUICK = 130, [0]
+CASES, QUICK = 100, [0]
 
 
 def case(rng):

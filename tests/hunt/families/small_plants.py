@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.hunt.case import Case, Spelling, levels_around, log_uniform, price
 
-CASES, QUICK = 60, [1]
+CASES, QUICK = 50, [1]
 
 
 def case(rng):

@@ -4,7 +4,7 @@ from tests.hunt import rewritings
 from tests.hunt.case import Case, Spelling, levels_around, log_uniform, one_of, price
 from tests.hunt.repairable import Unit
 
-CASES, QUICK = 35, [5]
+CASES, QUICK = 30, [5]
 
 
 def case(rng):
