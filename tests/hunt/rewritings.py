@@ -68,6 +68,17 @@ def with_an_impulse_moved(source, target):
     return rewritten
 
 
+def by_a_time_long_after(time):
+    """For a total that is earned until the process stops, which it surely has by that time."""
+
+    def rewritten(spelling, rng):
+        measure = {**spelling.measure, "of": "accumulated_reward", "time": time}
+        del measure["until"]
+        return replace(spelling, measure=measure, name="by a time long after")
+
+    return rewritten
+
+
 def as_a_tail(spelling, rng):
     measure = {**spelling.measure, "stat": "tail"}
     return replace(spelling, measure=measure, factor=-1.0, offset=1.0, name="as a tail")

@@ -52,9 +52,8 @@ class CountedRandomWork(Wrapper, OneAtATime):
             if found := _passage_at(process, question, point):
                 chain, asked, stretch = found
                 (own,) = self.inner.solve(chain, [asked])
-                cut = _CUT_TAIL
-                if question.statistic not in LEVELS:
-                    cut *= _SLOWER * stretch ** question.orders[:, None] * own.values
+                longer = _SLOWER * stretch ** question.orders[:, None] * own.values
+                cut = _CUT_TAIL * (1.0 if question.statistic in LEVELS else longer)
                 errors = own.errors + _TAIL_ERROR * own.values + cut
                 part = replace(answered_by("quadrature", own.values, errors), failure=own.failure)
                 answer.place(np.array([point]), part)

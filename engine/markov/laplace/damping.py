@@ -56,7 +56,7 @@ def total_ripples(chain: RewardChain, live: Bools, level: float) -> Callable[[fl
             return 0.0
         real = paths.leaving + tilts * chain.reward
         rates = paths.rate * np.exp(-tilts * paths.impulse)
-        sums = paths.sums(real, frequency * chain.reward, rates, _WEIGHTS, steps)
+        sums = paths.sums(real, frequency * chain.reward, rates, steps, math.inf)
         whole, long = _least(sums * np.exp(exponents))
         return float(min(whole, long if frequency >= paths.among_impulses else 1.0, 1.0))
 
@@ -83,38 +83,50 @@ class AccumulatedRipples:
         changes = ~chain.timed[target] | (chain.reward[source] != chain.reward[target])
         self.phased = len(rates) > 1 and self.timed.sum() > _FEW_STATES
         self.changes = changes & chain.timed[source] & self.phased
-        self._known: dict[tuple[int, float], float] = {}
+        self._known: dict[tuple[int, float, float], float] = {}
 
     def at(self, level: float) -> Callable[[float], float]:
-        faded = np.full(len(self.gaps), np.inf)
+        distances, faded = level - self.nearest * self.time, np.full(len(self.gaps), np.inf)
         if not self.paths.paid.any():
             # To get from r t to the level takes stays at other rates, none shorter than this.
             apart = np.abs(self.chain.reward - self.nearest[:, None]) * self.timed
             shortest = np.where(apart > 0, apart / self.paths.leaving, np.inf).min(axis=1)
-            faded = np.sqrt(2 * FADED / (shortest * np.abs(level - self.nearest * self.time)))
+            faded = np.sqrt(2 * FADED / (shortest * np.abs(distances)))
+        # Distances and frequencies are rounded down to a ladder, so that levels share bounds.
+        distances = np.sign(distances) * 2.0 ** np.floor(np.log2(np.abs(distances)))
 
         def beyond(frequency: float) -> float:
             if not self.phased and (frequency >= self.paths.lattice or not self.paths.paid.any()):
                 return 0.0
             rung = 2.0 ** (math.floor(8 * math.log2(frequency)) / 8)
-            cells = np.flatnonzero(~(frequency >= faded)).tolist()
-            self._bound([cell for cell in cells if (cell, rung) not in self._known], rung)
-            return min(1.0, sum(self._known[cell, rung] for cell in cells))
+            total = 0.0
+            for cell in np.flatnonzero(~(frequency >= faded)).tolist():
+                bound = self._bound(cell, rung, 0.0)
+                if bound > math.exp(-FADED):
+                    bound = min(bound, self._bound(cell, rung, float(distances[cell])))
+                total += bound
+            return min(1.0, total)
 
         return beyond
 
-    def _bound(self, cells: list[int], frequency: float) -> None:
-        paths = self.paths
-        real = paths.leaving + _TILTS[:, None] / self.time * self.timed
-        rates = np.broadcast_to(paths.rate, (len(_TILTS), len(paths.rate)))
-        for cell in cells:
-            gaps = self.gaps[cell]
+    def _bound(self, cell: int, frequency: float, distance: float) -> float:
+        """Chernoff's tilt is in the time, or in the reward for a level this far from the cell."""
+        key = cell, frequency, distance
+        if key not in self._known:
+            paths, gaps = self.paths, self.gaps[cell]
+            in_time, in_reward = _TILTS[:, None], np.zeros((len(_TILTS), 1))
+            if distance:
+                in_time, in_reward = in_reward + _TILTS.max(), np.minimum(in_time, 0.0)
+            tilts, apart = in_reward / (distance or 1.0), self.chain.reward - self.nearest[cell]
+            real = paths.leaving + (in_time / self.time + tilts * apart) * self.timed
+            rates = paths.rate * np.exp(-tilts * paths.impulse)
             steps = self.changes | (frequency < paths.repeating(gaps == 0))
-            sums = paths.sums(real, frequency * gaps, rates, _WEIGHTS, steps)
-            whole, long = _least(sums * np.exp(_TILTS))
+            sums = paths.sums(real, frequency * gaps, rates, steps, self.time)
+            whole, long = _least(sums * np.exp(in_time + in_reward)[:, 0])
             ringing = (self._ringing > frequency * gaps)[gaps > 0].any()
             resolved = frequency >= paths.among_impulses and not ringing
-            self._known[cell, frequency] = min(whole, long if resolved else 1.0)
+            self._known[key] = min(whole, long if resolved else 1.0, 1.0)
+        return self._known[key]
 
     @cached_property
     def _ringing(self) -> Floats:
@@ -184,22 +196,26 @@ class _Paths:
         return components(digraph(self.chain.states, self.source[among], self.target[among])).label
 
     def sums(
-        self, real: Floats, imaginary: Floats, rates: Floats, weights: Floats, steps: Bools
+        self, real: Floats, imaginary: Floats, rates: Floats, steps: Bools, time: float
     ) -> Floats:
-        """[case] the sum over the paths that end with one of the `steps`, each of which counts
-        `weights` times, of rate / |real + i imaginary| along the path. Infinite if it diverges."""
+        """[case] the sum over paths of the product of rate / |real + i imaginary| along each, in
+        which each of the `steps` counts with the case's weight. Infinite if it diverges."""
         # Rounding must not pass for damping.
         moduli = np.hypot(np.maximum(real, 0.0), imaginary) * (1 - 16 * ROUNDOFF)
-        chances = rates * np.where(steps, weights[:, None], 1.0) / moduli[:, self.source]
-        usable = np.isfinite(chances).all(axis=1)
-        chances[~usable] = 0.0
-        ending = np.full((len(weights), self.chain.states), 1e-30)
-        np.add.at(ending.T, self.source[steps], chances[:, steps].T)
+        chances = rates * np.where(steps, _WEIGHTS[:, None], 1.0) / moduli[:, self.source]
+        ending = np.full(moduli.shape, 1e-30)
+        if math.isfinite(time):  # a path ends in the stay that outlasts the time
+            staying = self.live & self.chain.timed
+            ending[:, staying] += 1 / (time * moduli[:, staying])
+        last = steps | self.paid | ~self.live[self.target]
+        np.add.at(ending.T, self.source[last], chances[:, last].T)
+        usable = np.isfinite(chances).all(axis=1) & np.isfinite(ending).all(axis=1)
+        chances[~usable], ending[~usable] = 0.0, 0.0
         size = max(1, _ENTRIES_AT_ONCE // self.chain.states**2)
         found = np.vstack(
             [
                 self._solve(chances[first : first + size], ending[first : first + size])
-                for first in range(0, len(weights), size)
+                for first in range(0, len(_WEIGHTS), size)
             ]
         )
         # Only a convergent series has a positive solution.

@@ -66,6 +66,15 @@ def test_earnings_that_stop_at_a_failure():
     assert_covers(model, cdf("paid", 5000, [level]), truth)
 
 
+def test_a_comb_that_was_earned_long_before_the_time_asked():
+    model, level, n = Unit(1.0, 1, 1.0, 10, 120, 500).model(), 100_000.5, np.arange(1, 200)
+    model["state"]["used"] = {"initial": True}
+    model["events"]["fail"]["when"] = "up and used"
+    model["events"]["retire"] = {"when": "up and used", "rate": 0.005, "then": {"used": False}}
+    below = special.gammainc(n, np.maximum(level - 620 * n, 0) / 10)
+    assert_covers(model, cdf("cost", 1e5, [level]), (1 + below @ 1.005**-n) / 201)
+
+
 def test_a_completion_time_with_impulses_around_a_cycle():
     model = {
         "state": {"x": {"initial": True}},

@@ -37,6 +37,7 @@ def case(rng):
         rewritings.in_another_unit_of_time,
         rewritings.with_an_impulse_moved("arrive", "repair"),
         rewritings.as_a_loss,
+        rewritings.by_a_time_long_after(6000 * (1 + cycles)),
     )
     n = np.arange(1, 3 * cycles + 100)
     hours = np.maximum(np.array(levels)[:, None] - n * (per_call + per_part), 0) / per_hour
