@@ -29,7 +29,7 @@ def describe(definition: Mapping[str, Any]) -> str:
         "quantile": f"quantile at {words.get('probability')} of {quantity}",
     }.get(words.get("stat", "mean"))
     if text is None:
-        plain = words["of"] in ("steady_reward", "state_distribution")
+        plain = words["of"] in ("steady_reward", "state_distribution", "importance")
         text = quantity if plain else f"expected {quantity}"
     return text + (", from the steady state" if words.get("start") == "steady" else "")
 
@@ -49,6 +49,7 @@ def _quantity(words: Mapping[str, str]) -> str:
         "average_reward": f"average of {reward} over [0, {time}]",
         "total_reward": f"{reward} earned until {until}" if until else f"total {reward}",
         "passage_time": f"time until {until}{before}",
+        "importance": f"{words.get('kind')} importance for {reward} {moment}",
         "completion_time": f"time to earn {work} of {reward}",
     }.get(words["of"], words["of"])
 

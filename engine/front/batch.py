@@ -14,6 +14,7 @@ from sojourn.engine.process.outcome import Description, Forecast
 from sojourn.engine.statespace.cache import numbers_at
 from sojourn.engine.statespace.state_axis import StateAxis
 from sojourn.engine.strategies.dispatch import describe_requests, solve_requests
+from sojourn.engine.strategies.modules.summary import summary_of
 from sojourn.engine.strategies.strategy import Instance, Request, SolveContext
 
 
@@ -58,10 +59,11 @@ class Batch:
             else found.forecasts[measure.key]
             for name, measure in self.instance.measures.items()
         }
-        return replace(found, forecasts=forecasts)
+        return replace(found, forecasts=forecasts, modules=summary_of(self.instance))
 
     def horizons(self, name: str, folded: frozenset[str], faults: Faults) -> Horizons:
         columns = len(self.state_axes[name]) if name in self.state_axes else 1
+        columns = len(self.instance.measures[name].components) or columns
         return Horizons.of(self.instance.measures[name], columns, self.numbers, folded, faults)
 
     def requests(self, measures: Mapping[str, Horizons], bundle: Ints) -> list[Request]:

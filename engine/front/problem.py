@@ -143,6 +143,12 @@ class Problem:
         axes = {n: self._state_axis(n) for n, m in self.measures.items() if m.variables}
         seed = self._spec.get("seed") or 0
         context = SolveContext(STRATEGIES, self._spaces, self.limits, seed, executor)
+        for name, measure in self._instance(chosen).measures.items():
+            if measure.components != self.measures[name].components:
+                problem = "the model has other components at this point"
+                raise InputError(
+                    measure.key, problem, "Run such points as experiments of their own."
+                )
         return Batch(self._instance(chosen), numbers, count, axes, context)
 
     def _state_axis(self, name: str) -> StateAxis:
@@ -174,12 +180,15 @@ class Problem:
         settings = (measure.times, measure.arguments)
         listed = tuple(Axis(s.key, s.listed) for s in settings if s is not None and s.listed)
         states = self._state_axis(name).parts if measure.variables else ()
+        if measure.components:
+            return (*listed, Axis("component", measure.components, of_states=True))
         return (*listed, *(part.axis() for part in states))
 
     def _measure_result(self, name: str, count: int) -> MeasureResult:
         measure = self.measures[name]
         shape = [len(s.listed) for s in (measure.times, measure.arguments) if s and s.listed]
         states = map(len, self._state_axis(name).parts) if measure.variables else ()
+        shape += [len(measure.components)] if measure.components else []
         return MeasureResult(count, (*shape, *states))
 
     def check_value(self, name: str, value: object, key: str) -> None:

@@ -21,6 +21,14 @@ class Subject(StrEnum):
     TOTAL_REWARD = "total_reward"
     PASSAGE_TIME = "passage_time"
     COMPLETION_TIME = "completion_time"
+    IMPORTANCE = "importance"
+
+
+class ImportanceKind(StrEnum):
+    BIRNBAUM = "birnbaum"
+    CRITICALITY = "criticality"
+    RAW = "raw"
+    RRW = "rrw"
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,9 @@ class Measure:
     steady_start: bool = False
     given_finite: bool = False
     method: str = "auto"
+    importance: ImportanceKind | None = None
+    components: tuple[str, ...] = ()
+    """The last dimension of an importance."""
     discount: Expr | None = None
     """What is earned at time t counts exp(-discount t)."""
     since: Expr | None = None

@@ -14,7 +14,7 @@ from sojourn.engine.language.annotations import ANNOTATION_FIELDS
 from sojourn.engine.language.expression import ONE, Expr, reads_time
 from sojourn.engine.language.false_conditions import warn_of_counts
 from sojourn.engine.language.law_syntax import LAW_OPS
-from sojourn.engine.language.measure import Measure, Setting, Subject
+from sojourn.engine.language.measure import ImportanceKind, Measure, Setting, Subject
 from sojourn.engine.language.model import Model, Reward
 from sojourn.engine.language.reward_form import read_reward
 from sojourn.engine.language.scope import require_stateless
@@ -51,6 +51,7 @@ MEASURE_SHAPE = Record(
             Either((TEXT, ListOf(TEXT))),
             "The state variable whose distribution is wanted, or several.",
         ),
+        "kind": Field(Choice(tuple(ImportanceKind)), f"One of {', '.join(ImportanceKind)}."),
         "time": Field(_SETTING, "One time, or a list or range of them."),
         "work": Field(_SETTING, "An amount of reward, a list of them, or a distribution."),
         "since": Field(EXPRESSION, "The time from which the reward counts; 0 if omitted."),
@@ -81,8 +82,14 @@ _KEYS: dict[Subject, tuple[tuple[str, ...], tuple[str, ...]]] = {
     Subject.TOTAL_REWARD: (("reward",), ("until", "given_finite", "discount")),
     Subject.PASSAGE_TIME: (("until",), ("avoid", "given_finite")),
     Subject.COMPLETION_TIME: (("reward", "work"), ("given_finite",)),
+    Subject.IMPORTANCE: (("reward", "kind"), ("time",)),
 }
-_MEAN_ONLY = (Subject.INSTANT_REWARD, Subject.STEADY_REWARD, Subject.STATE_DISTRIBUTION)
+_MEAN_ONLY = (
+    Subject.INSTANT_REWARD,
+    Subject.STEADY_REWARD,
+    Subject.STATE_DISTRIBUTION,
+    Subject.IMPORTANCE,
+)
 _ALWAYS_FINITE = (Subject.ACCUMULATED_REWARD, Subject.AVERAGE_REWARD)
 _ARGUMENT = {
     Statistic.MOMENT: "order",
@@ -129,6 +136,8 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
         measure = _read_quantity(spec, key, model)
         if "reward" in spec and spec["of"] != "importance":
             warn_of_counts(measure.reward.rate, f"{key}.reward", model)
+    if measure.subject == Subject.IMPORTANCE:
+        measure = _as_importance(measure, ImportanceKind(spec["kind"]), model)
     if measure.subject == Subject.INSTANT_REWARD and measure.reward.entries is not None:
         remedy = "Count them with accumulated_reward, or get their frequency with steady_reward."
         raise InputError(f"{key}.reward", "entries have no value at one instant", remedy)
@@ -138,6 +147,16 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
         steady_start=spec.get("start") == "steady",
         method=spec.get("method", "auto"),
     )
+
+
+def _as_importance(measure: Measure, kind: ImportanceKind, model: Model) -> Measure:
+    if not model.components:
+        remedy = "Describe the parts under model.components, each with a rate, mttf or life."
+        raise InputError(f"{measure.key}.of", "the model has no standard components", remedy)
+    if measure.reward.impulses or measure.reward.entries is not None:
+        remedy = "Give the condition itself, such as pump.up < 2."
+        raise InputError(f"{measure.key}.reward", "an importance is that of a condition", remedy)
+    return replace(measure, importance=kind, components=tuple(c.name for c in model.components))
 
 
 def _refuse_others(spec: Mapping[str, Any], key: str, allowed: tuple[str, ...], what: str) -> None:

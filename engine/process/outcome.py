@@ -100,6 +100,8 @@ class Description:
     """The keys of those that are never enabled."""
     dead_ends: Mapping[str, str] = field(default_factory=dict)
     """By the key of a long-run measure, an absorbing state and the way to it."""
+    modules: str = ""
+    """How the model falls into independent modules, and what couples the rest."""
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ LABELS = (
     ("simulation", ErrorKind.CONFIDENCE),
     ("krylov", ErrorKind.ESTIMATE),
     ("quadrature", ErrorKind.ESTIMATE),
+    ("modules", ErrorKind.BOUND),
+    ("modules", ErrorKind.ESTIMATE),
 )
 KIND_OF_LABEL = np.array([kind for _, kind in LABELS], np.int8)
 METHOD_CODES = {name: code for code, (name, _) in reversed(list(enumerate(LABELS)))}

@@ -18,7 +18,9 @@ from sojourn.engine.strategies.strategy import Reply, Request, SolveContext, Str
 def _candidates(request: Request, context: SolveContext) -> tuple[list[Strategy], list[str]]:
     """The strategies that apply, and the objections of the others that might have."""
     asked, forced = context.strategies, request.measure.method
-    if forced != "auto":  # what names no strategy is a method on the explored process
+    if request.measure.importance is not None:  # `method` is for the means that it is made of
+        asked = tuple(each for each in asked if each.name in _for_importance(forced))
+    elif forced != "auto":  # what names no strategy is a method on the explored process
         forced = forced if any(each.name == forced for each in asked) else Exploring.name
         asked = tuple(each for each in asked if each.name == forced or hasattr(each, "restates"))
     said = [(each, _objections(each, request)) for each in asked]
@@ -31,6 +33,12 @@ def _objections(strategy: Strategy, request: Request) -> list[str]:
         forced = request.measure.method != "auto"
         return ["it needs rates and rewards that do not depend on the time"] if forced else [""]
     return strategy.objections(request)
+
+
+def _for_importance(method: str) -> tuple[str, ...]:
+    if method == "auto":
+        return ("modules", "conditioning")
+    return ("modules",) if method == "modules" else ("conditioning",)
 
 
 def solve_requests(requests: Sequence[Request], context: SolveContext) -> list[Reply]:

@@ -22,6 +22,7 @@ from sojourn.engine.statespace.oddities import dead_end, idle_events
 from sojourn.engine.strategies.averaging import at_time_zero, averaged, may_move_at_once
 from sojourn.engine.strategies.choice import forecast, may_pass_on, ranking_for, unanswered
 from sojourn.engine.strategies.question_builder import BuiltQuestion, QuestionBuilder
+from sojourn.engine.strategies.size import too_large
 from sojourn.engine.strategies.strategy import Instance, Reply, Request, SolveContext
 
 
@@ -32,7 +33,11 @@ class Exploring:
         return []
 
     def describe(self, requests: Sequence[Request], context: SolveContext) -> Description:
-        part = explored_point(requests[0].instance, requests[0].numbers, context)
+        first = requests[0]
+        if large := too_large(first.instance, first.numbers, 1, context.limits.states).messages:
+            passed = {r.measure.key: Forecast("", large[0], 0.0, passed_on=True) for r in requests}
+            return Description(None, None, "not explored", "the model is too large", passed)
+        part = explored_point(first.instance, first.numbers, context)
         builder, forecasts = QuestionBuilder(part), {}
         for request in requests:
             measure, faults = request.measure, Faults(1)
@@ -49,18 +54,23 @@ class Exploring:
 
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
         first, replies = requests[0], [Reply(request) for request in requests]
-        faults = Faults(first.points)
+        # Too large is a reason and no fault: a strategy that keeps fewer states may take over.
+        faults = too_large(first.instance, first.numbers, first.points, context.limits.states)
+        large = np.flatnonzero(~faults.clear)
+        for reply in replies:
+            reply.reasons.absorb(faults, np.arange(first.points))
         for part in context.spaces.slices(first.instance.dynamics, first.numbers, faults):
             _solve_slice(part, requests, replies)
             for reply in replies:
                 reply.states[part.points] = part.process.graph.states
+        faults.index[large] = -1
         for reply in replies:
             reply.faults.absorb(faults, np.arange(first.points))
         return replies
 
 
 def explored_point(instance: Instance, numbers: Numbers, context: SolveContext) -> Slice:
-    faults = Faults(1)
+    faults = too_large(instance, numbers, 1, context.limits.states)
     for part in context.spaces.slices(instance.dynamics, numbers, faults):
         return part
     raise InputError("", faults.messages[0])

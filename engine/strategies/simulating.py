@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from sojourn.engine.base.arrays import Bools
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.process.outcome import Description, Forecast
 from sojourn.engine.statespace.cache import point_of
 from sojourn.engine.strategies.choice import ERROR_WORDS
+from sojourn.engine.strategies.size import too_large
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
 
 
@@ -25,10 +27,23 @@ class Simulating:
         forecasts = {
             r.measure.key: chosen if r.measure.method == "auto" else forced for r in requests
         }
+        for request in requests:
+            if _left_to_the_user(request, context)[0]:
+                forecasts[request.measure.key] = Forecast("", "", 0.0, passed_on=True)
         return Description(None, None, "not explored", "every measure is simulated", forecasts)
 
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
         return [_simulated(request, context) for request in requests]
+
+
+def _left_to_the_user(request: Request, context: SolveContext) -> Bools:
+    """[point] a Markov chain that is only too large is not simulated unasked: fewer digits and no
+    rare events are a poor exchange for a model that might be made smaller."""
+    if request.measure.method != "auto" or any(e.law for e in request.instance.model.events):
+        return np.zeros(request.points, np.bool_)
+    return ~too_large(
+        request.instance, request.numbers, request.points, context.limits.states
+    ).clear
 
 
 def _simulated(request: Request, context: SolveContext) -> Reply:
@@ -36,7 +51,7 @@ def _simulated(request: Request, context: SolveContext) -> Reply:
     from sojourn.engine.simulation.simulate import Task, simulate  # spares others its start-up
 
     reply, model = Reply(request), request.instance.model
-    for point in range(request.points):
+    for point in np.flatnonzero(~_left_to_the_user(request, context)).tolist():
         values, here = point_of(request.numbers, point), np.array([point])
         for times, columns in request.members:
             cells = (times, columns, point)

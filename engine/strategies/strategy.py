@@ -1,10 +1,10 @@
 """The protocol of strategies: what a method is to an explored process, they are to a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Instance:
 
     model: Model
     measures: Mapping[str, Measure]
+    kept: dict[Hashable, Any] = field(default_factory=dict)
+    """What the strategies have worked out about it."""
 
     @cached_property
     def dynamics(self) -> Dynamics:

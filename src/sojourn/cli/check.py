@@ -89,6 +89,8 @@ def _show_size(found: Description) -> None:
 
 
 def _show_solution(found: Description, why: bool) -> None:
+    if found.modules:
+        _line("modules", found.modules)
     _line("class", ": ".join(filter(None, (found.process_class, found.class_reason))))
     for name, forecast in found.forecasts.items():
         method = f"by {forecast.method}" if forecast.method else "would fail"

@@ -1,0 +1,1 @@
+"""Functions of independent random variables, as decision diagrams and sums of products."""

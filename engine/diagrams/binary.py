@@ -1,0 +1,184 @@
+"""Gates that share their inputs, as a binary decision diagram built by OxiDD.
+
+A variable of k values takes log2(k) bits, and a subexpression is a *partition*: a diagram for each
+of its values. The variables are in the depth-first order of the formula.
+"""
+
+import functools
+import itertools
+import operator
+import tempfile
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.errors import UnsolvedError
+from sojourn.engine.diagrams.coarsening import Coarsening
+from sojourn.engine.diagrams.diagram import Diagram
+from sojourn.engine.diagrams.flattening import flattened, read_nodes
+from sojourn.engine.diagrams.operations import operate
+from sojourn.engine.language.expression import Expr
+
+MOST_NODES = 2**24
+MOST_BITS = 10_000  # OxiDD recurses on the caller's stack, once for each bit
+_MOST_COMBINATIONS = 2_000_000
+_CACHE_ENTRIES = 2**20
+
+Partition = dict[float, Any]
+
+
+class Input(NamedTuple):
+    """A function of one variable, or with no `level` a constant."""
+
+    level: int | None
+    values: tuple[float, ...]
+
+
+class Gate(NamedTuple):
+    """An operation, on no particular operands, of earlier entries of its list."""
+
+    operation: Expr
+    operands: tuple[int, ...]
+    coarsening: Coarsening
+
+
+# A manager's threads and reserved memory outlive it, so a process has only one.
+_lock = threading.Lock()
+
+
+@functools.cache
+def _manager() -> Any:
+    from oxidd.bcdd import BCDDManager
+
+    return BCDDManager(MOST_NODES, _CACHE_ENTRIES, 1)
+
+
+def binary_diagram(
+    entries: Sequence[Input | Gate], sizes: Sequence[int], most: int
+) -> tuple[Diagram, Floats]:
+    """The diagram of the last entry and the value of each outcome, for variables of these sizes."""
+    from oxidd.util import DDMemoryError
+
+    with _lock:
+        builder = _Builder(sizes)
+        try:
+            values, nodes = builder.build(entries)
+        except DDMemoryError:
+            raise UnsolvedError(
+                f"the decision diagram needs more than {MOST_NODES:,} nodes"
+            ) from None
+        finally:
+            if _manager().approx_num_inner_nodes() > _CACHE_ENTRIES:
+                _manager().gc()
+    return flattened(nodes, sizes, builder.first_bit, len(values), most), np.array(values)
+
+
+class _Builder:
+    def __init__(self, sizes: Sequence[int]) -> None:
+        self._manager, self._combinations = _manager(), 0
+        self.first_bit: Ints = np.cumsum([0, *((size - 1).bit_length() for size in sizes)])
+
+    def build(self, entries: Sequence[Input | Gate]) -> tuple[list[float], Any]:
+        self._require_bits(self.first_bit[-1])
+        uses = Counter(at for entry in entries if isinstance(entry, Gate) for at in entry.operands)
+        found: dict[int, Partition] = {}
+        for at, entry in enumerate(entries):
+            checkpoint()
+            if isinstance(entry, Input):
+                first = 0 if entry.level is None else int(self.first_bit[entry.level])
+                found[at] = self._input(entry.values, first, (len(entry.values) - 1).bit_length())
+                continue
+            found[at] = self._gate(entry, [found[operand] for operand in entry.operands])
+            for operand in entry.operands:
+                uses[operand] -= 1
+                if not uses[operand]:
+                    del found[operand]
+        return self._exported(found[len(entries) - 1])
+
+    def _require_bits(self, bits: int) -> None:
+        if bits > MOST_BITS:
+            raise UnsolvedError(f"the decision diagram needs more than {MOST_BITS:,} variables")
+        self._manager.add_vars(max(0, int(bits) - self._manager.num_vars()))
+
+    def _input(self, values: Sequence[float], bit: int, bits: int) -> Partition:
+        """The most significant bit comes first. Codes past the last value repeat it."""
+        if len(set(values)) == 1:
+            return {_key(values[0]): self._manager.true()}
+        half, never = 1 << bits - 1, self._manager.false()
+        low = self._input(values[:half], bit + 1, bits - 1)
+        high = self._input(values[half:] or values[-1:], bit + 1, bits - 1)
+        test = self._manager.var(bit)
+        return {v: test.ite(high.get(v, never), low.get(v, never)) for v in low | high}
+
+    def _gate(self, gate: Gate, operands: list[Partition]) -> Partition:
+        if gate.operation.op not in ("and", "or"):
+            return self._combined(gate, operands)
+        # From the right, so that each operand is put on top of those with later variables.
+        return functools.reduce(lambda b, a: self._combined(gate, [a, b]), reversed(operands))
+
+    def _combined(self, gate: Gate, operands: list[Partition]) -> Partition:
+        if len(operands) == 3:  # a choice: neither branch matters where the other is taken
+            test, *branches = operands
+            cases = [
+                (
+                    {value: holds},
+                    *(b if (value == 0) == at else {0.0: None} for at, b in enumerate(branches)),
+                )
+                for value, holds in test.items()
+            ]
+        else:
+            cases = [tuple(operands)]
+        terms: dict[float, list[tuple[Any, ...]]] = {}
+        for case in cases:
+            self._combinations += int(np.prod([len(operand) for operand in case]))
+            if self._combinations > _MOST_COMBINATIONS:
+                raise UnsolvedError("sums that share their modules take too many values")
+            results = _results(gate.operation, gate.coarsening, tuple(map(tuple, case)))
+            factors = itertools.product(*(operand.values() for operand in case))
+            for result, product in zip(results, factors, strict=True):
+                terms.setdefault(result, []).append(tuple(f for f in product if f is not None))
+        # The value with the most terms is what the others leave.
+        commonest = max(terms, key=lambda value: len(terms[value]))
+        partition = {
+            value: _any([functools.reduce(operator.and_, factors) for factors in own])
+            for value, own in terms.items()
+            if value is not commonest
+        }
+        partition[commonest] = ~_any(list(partition.values()) or [self._manager.false()])
+        return {value: holds for value, holds in partition.items() if holds.satisfiable()}
+
+    def _exported(self, partition: Partition) -> tuple[list[float], Any]:
+        """The first outcome ends at false, the last at true, and each other at a bit of its own."""
+        values, first = np.sort(list(partition)).tolist(), int(self.first_bit[-1])
+        self._require_bits(first + len(values))
+        ends = [
+            partition[_key(v)] & self._manager.var(first + k) for k, v in enumerate(values[1:-1])
+        ]
+        root = _any([*ends, partition[_key(values[-1])]])
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "diagram")
+            self._manager.export_dddmp(path, [root], ascii=True)
+            return values, read_nodes(path.read_text())
+
+
+def _any(functions: list[Any]) -> Any:
+    return functools.reduce(operator.or_, functions)
+
+
+def _key(value: float) -> float:
+    """One object for NaN, so that a dict finds it."""
+    return np.nan if value != value else value
+
+
+@functools.lru_cache(maxsize=256)
+def _results(
+    operation: Expr, coarsening: Coarsening, values: tuple[tuple[float, ...], ...]
+) -> list[float]:
+    table = operate(operation, np.ix_(*(np.array(own) for own in values)))  # type: ignore[arg-type]
+    return [_key(value) for value in coarsening.of(table).ravel().tolist()]

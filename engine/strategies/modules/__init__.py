@@ -1,0 +1,1 @@
+"""The strategy of solving a model's independent modules apart, and joining their results."""
