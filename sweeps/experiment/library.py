@@ -7,14 +7,15 @@ from pathlib import Path
 
 from sojourn.conf import FOLDER as BUILT_IN
 from sojourn.engine.base.errors import InputError, suggest
-from sojourn.engine.language.files import read_text
-from sojourn.sweeps.experiment.tree import Tree
+from sojourn.engine.language.files import Files, read_text
+from sojourn.sweeps.experiment.tree import Tree, section
 from sojourn.sweeps.experiment.yaml_text import parse_yaml
 
 GROUPS = ("model", "experiment", "cluster")
 SUFFIXES = (".yaml", ".yml")
 MAX_EXPERIMENT_BYTES = 10_000_000
 
+_BUILT_IN_TABLE = "built-in://"
 _PACKAGE_HEADER = re.compile(r"(?:[ \t]*(?:#.*)?\n)*?[ \t]*#[ \t]*@package[ \t]+(\S+)")
 
 
@@ -41,8 +42,18 @@ def read_document(path: Path) -> Document:
     except InputError as fault:
         raise fault.in_file(label) from None
     header = _PACKAGE_HEADER.match(text[:2000])
-    folder = Path() if built_in else path.parent
+    folder, model = Path() if built_in else path.parent, section(content or {}, "model")
+    if built_in and isinstance(model.get("components"), str):
+        model["components"] = _BUILT_IN_TABLE + model["components"]
     return Document(content or {}, label, folder, header[1] if header else None)
+
+
+def read_built_in_table(tree: Tree, files: Files) -> None:
+    """Its name does not say where the package is installed, so its store can move."""
+    name = section(tree, "model").get("components")
+    if isinstance(name, str) and name.startswith(_BUILT_IN_TABLE) and name not in files.texts:
+        path = BUILT_IN / "experiment" / Path(name.removeprefix(_BUILT_IN_TABLE)).name
+        files.texts[name] = read_text(path, "model.components")
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,14 @@ from sojourn.sweeps.experiment.groups import (
     own_group_choices,
     search_folders,
 )
-from sojourn.sweeps.experiment.library import GROUPS, SUFFIXES, Document, Library, read_document
+from sojourn.sweeps.experiment.library import (
+    GROUPS,
+    SUFFIXES,
+    Document,
+    Library,
+    read_built_in_table,
+    read_document,
+)
 from sojourn.sweeps.experiment.overrides import COMMAND_LINE, Override, Overrides, read_overrides
 from sojourn.sweeps.experiment.references import references_in, resolve_references
 from sojourn.sweeps.experiment.shapes import DEFAULT_POINT_LIMIT, EXPERIMENT_SHAPE
@@ -206,6 +213,7 @@ class _Loader:
 
             document = replace(self._document, content=tree)
             tree, self._origins = compose(document, self._library, choices, last)
+        read_built_in_table(tree, self._files)
         tree["cluster"] = choose_cluster(
             cluster, tree.get("cluster"), self._document, self._library
         )

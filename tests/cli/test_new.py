@@ -5,6 +5,13 @@ from sojourn.conf import built_in
 from sojourn.sweeps.experiment import load_experiment
 
 
+def with_table_read(experiment):
+    model = experiment.resolved["model"]
+    if isinstance(model.get("components"), str):
+        model = model | {"components": experiment.files.read(model["components"], "")}
+    return experiment.resolved | {"model": model}
+
+
 def test_the_template_is_a_sound_experiment(tmp_path):
     target = str(tmp_path / "studies" / "first.yaml")
     assert main(["new", target]) == 0
@@ -16,7 +23,8 @@ def test_a_copy_of_a_built_in_stands_alone_and_means_the_same(tmp_path, name):
     target = tmp_path / "mine.yaml"
     assert main(["new", str(target), "--from", name]) == 0
     assert "defaults" not in target.read_text(encoding="utf-8")
-    assert load_experiment(target).resolved == load_experiment(name).resolved
+    copy, original = (with_table_read(load_experiment(each)) for each in (target, name))
+    assert copy == original
 
 
 @pytest.mark.parametrize("family", built_in("model"))

@@ -55,6 +55,18 @@ def test_raid_5_has_the_textbook_time_to_data_loss():
     assert found == pytest.approx(textbook, rel=1e-9)
 
 
+def test_the_power_system_agrees_with_its_table_of_outages():
+    units = load_experiment("power_system").resolved["model"]["components"]
+    supply = np.ones(1)
+    for unit in units:
+        one = np.zeros(int(unit["name"][1:]) + 1)
+        one[[0, -1]] = np.array([unit["mttr"], unit["mttf"]]) / (unit["mttr"] + unit["mttf"])
+        for _ in range(unit["count"]):
+            supply = np.convolve(supply, one)
+    found = solved("power_system", "loss_of_load", "load=2850", "u400.count=2")
+    assert found == pytest.approx(supply[:2850].sum(), rel=1e-9)
+
+
 @pytest.mark.slow
 def test_the_queue_with_exponential_times_is_mm1k():
     overrides = ("gap=exponential(1)", "service=exponential(1.25)", "K=3", "load=1")

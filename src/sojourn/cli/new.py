@@ -1,5 +1,6 @@
 """`sojourn new`: write a commented experiment to start from."""
 
+import json
 import os
 import re
 import shlex
@@ -10,6 +11,7 @@ from pathlib import Path
 from sojourn.conf import FOLDER, built_in
 from sojourn.engine.base.errors import InputError, suggest
 
+_TABLE = re.compile(r"(?<=^  components: )\w+\.csv", re.MULTILINE)
 _FAMILY_DEFAULT = re.compile(r"^defaults: \[\{model: (\w+)\}, _self_\]\n", re.MULTILINE)
 
 
@@ -19,14 +21,29 @@ def execute(arguments: Namespace) -> int:
         remedy = f"Name it {target.stem or 'experiment'}.yaml."
         raise InputError("", "an experiment is a .yaml file", remedy, arguments.file)
     text = _starting_text(arguments.origin, target)
+    files = _with_own_table(text, target)
+    for path in filter(os.path.lexists, files):
+        raise InputError("", "already exists", "Choose another name.", str(path))
     target.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with target.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except FileExistsError:
-        raise InputError("", "already exists", "Choose another name.", str(target)) from None
-    print(f"Wrote {target}. Edit it, then: sojourn run {shlex.quote(str(target))}")
+    for path, content in files.items():
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(content)
+    print(
+        f"Wrote {' and '.join(map(str, files))}. Edit it, then: sojourn run {shlex.quote(str(target))}"
+    )
     return 0
+
+
+def _with_own_table(text: str, target: Path) -> dict[Path, str]:
+    """The files to write: a built-in's table of components is copied under the new name."""
+    found = _TABLE.search(text)
+    if found is None:
+        return {target: text}
+    table = target.with_suffix(".csv")
+    renamed = (
+        text[: found.start()] + json.dumps(table.name, ensure_ascii=False) + text[found.end() :]
+    )
+    return {target: renamed, table: _read(FOLDER / "experiment" / found[0])}
 
 
 def _starting_text(origin: str | None, target: Path) -> str:
