@@ -12,6 +12,7 @@ from sojourn.sweeps.planning.reuse import Changed
 
 _ABSENT = object()
 _SHOWN = 6
+_ORDERED = {"events": "breaks ties between clocks", "components": "sets the priority of repairs"}
 _ELSEWHERE = "set another `output`, or replace the store with --overwrite (overwrite=True)."
 
 
@@ -45,9 +46,11 @@ def _differences(changed: Changed) -> Iterator[str]:
             yield f"the content of {name} has changed"
     before, after = (_comparable(each, changed.measure) for each in (changed.old, changed.new))
     yield from _changed_values(before, after, "")
-    events = [list(each["model"].get("events", ())) for each in (before, after)]
-    if events[0] != events[1] and set(events[0]) == set(events[1]):
-        yield "the order of the events, which breaks ties between clocks, has changed"
+    for key, effect in _ORDERED.items():
+        entries = [each["model"].get(key) for each in (before, after)]
+        first, second = (list(each) if isinstance(each, Mapping) else [] for each in entries)
+        if first != second and set(first) == set(second):
+            yield f"the order of the {key}, which {effect}, has changed"
 
 
 def _comparable(origin: Origin, name: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import pytest
 import sojourn
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files
+from sojourn.storage.errors import StoreError
 from sojourn.sweeps.experiment import load_experiment
 from sojourn.sweeps.planning.plan import make_plan
 from tests.engine.building import problem_of, swept
@@ -100,5 +101,5 @@ def test_a_store_is_not_resumed_with_another_order_of_priority(tmp_path):
     spec = {"measures": DOWN, "output": str(tmp_path / "a.zarr"), "cluster": "in_process"}
     sojourn.run(spec | {"model": {"components": parts, "crews": {"team": 1}}})
     turned = dict(reversed(parts.items()))
-    with pytest.raises(Exception, match="order of components"):
+    with pytest.raises(StoreError, match="order of the components"):
         sojourn.run(spec | {"model": {"components": turned, "crews": {"team": 1}}})
