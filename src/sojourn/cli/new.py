@@ -28,9 +28,8 @@ def execute(arguments: Namespace) -> int:
     for path, content in files.items():
         with path.open("x", encoding="utf-8") as stream:
             stream.write(content)
-    print(
-        f"Wrote {' and '.join(map(str, files))}. Edit it, then: sojourn run {shlex.quote(str(target))}"
-    )
+    names = " and ".join(map(str, files))
+    print(f"Wrote {names}. Edit it, then: sojourn run {shlex.quote(str(target))}")
     return 0
 
 
