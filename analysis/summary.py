@@ -122,7 +122,7 @@ def summarize(store: Store) -> Summary:
 
 def _axis(dimension: StoredDimension, layout: Layout) -> AxisSummary:
     coordinates = []
-    for name, column in sorted(dimension.columns.items(), key=lambda c: c[0] != dimension.name):
+    for name, column in dimension.columns.items():
         numeric = column.dtype.kind in "if"
         least, greatest = (column.min().item(), column.max().item()) if numeric else (None, None)
         unit = layout.annotations.get(name, {}).get("units", "")

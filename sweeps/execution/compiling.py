@@ -35,3 +35,10 @@ class CompileWatch(event.Listener):
 def watch_compiling(on_change: Callable[[bool], None] = lambda _: None) -> Iterator[CompileWatch]:
     with event.install_listener("numba:compile", CompileWatch(on_change)) as watch:
         yield watch
+
+
+@contextmanager
+def watch_loading() -> Iterator[CompileWatch]:
+    """It also counts loading compiled kernels, which would fall to a method's first point."""
+    with event.install_listener("numba:compiler_lock", CompileWatch(lambda _: None)) as watch:
+        yield watch

@@ -13,7 +13,7 @@ from sojourn.engine.base.deadline import TimeLimitError, time_limit
 from sojourn.engine.base.errors import InputError, UnsolvedError, fault_listener, fault_message
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.process.outcome import Description, Outcome, Points
-from sojourn.sweeps.execution.compiling import watch_compiling
+from sojourn.sweeps.execution.compiling import watch_compiling, watch_loading
 from sojourn.sweeps.execution.interrupts import raise_if_interrupted
 
 
@@ -47,7 +47,7 @@ class Solve:
         started, done = time.perf_counter(), 0
         stops, parts = list(reversed(self.stops)), []
         shares, spent = np.zeros(self.stops[-1]), 0.0
-        with watch_compiling() as compiling:
+        with watch_compiling() as compiling, watch_loading() as loading:
             while stops and not (done and time.perf_counter() - started > self.patience):
                 raise_if_interrupted()
                 count = stops[-1] - done
@@ -60,11 +60,12 @@ class Solve:
                         stops.append(done + count // 2)
                         continue
                     parts.append(failed_point(problem, self.measures, message))
-                before, spent = spent, time.perf_counter() - started - compiling.seconds
+                before, spent = spent, time.perf_counter() - started - loading.seconds
                 shares[done : stops[-1]] = (spent - before) / count
                 done = stops.pop()
         outcomes = {name: Outcome.joined([part[name] for part in parts]) for name in self.measures}
-        return Solved(done, outcomes, spent, shares[:done])
+        seconds = time.perf_counter() - started - compiling.seconds
+        return Solved(done, outcomes, seconds, shares[:done])
 
 
 @dataclass(frozen=True, eq=False)

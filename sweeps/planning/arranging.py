@@ -50,7 +50,9 @@ def arrange(plan: Plan, asked: Layout, may: Permissions, store: Store | None) ->
                 if not (may.update or (may.retry_failed and changed_meaning(each.old.source)))
             ]
             if refused:
-                raise changed_measures(store.location, refused)
+                raise changed_measures(
+                    store.location, refused, [k for d in old.sweep for k in d.columns]
+                )
             if not reuse.kept:
                 return replace(fresh, transfers=[])
             return _Union(plan, old, asked, reuse, may.prune).arrangement(store)

@@ -1,7 +1,7 @@
 """Saying how an experiment differs from the one that a store's values were solved from."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from sojourn.engine.language.annotations import ANNOTATION_FIELDS, plain_defaults
@@ -16,9 +16,11 @@ _ORDERED = {"events": "breaks ties between clocks", "components": "sets the prio
 _ELSEWHERE = "set another `output`, or replace the store with --overwrite (overwrite=True)."
 
 
-def changed_measures(location: str, changed: Sequence[Changed]) -> StoreError:
+def changed_measures(
+    location: str, changed: Sequence[Changed], swept: Collection[str]
+) -> StoreError:
     names = list(dict.fromkeys(each.measure for each in changed))
-    found = list(dict.fromkeys(text for each in changed for text in _differences(each)))
+    found = list(dict.fromkeys(text for each in changed for text in _differences(each, swept)))
     listed = "; ".join(found[:_SHOWN])
     if len(found) > _SHOWN:
         listed += f"; and {len(found) - _SHOWN} more differences"
@@ -35,7 +37,7 @@ def conflict(location: str, why: str, prune: bool) -> StoreError:
     return StoreError(location, f"this store holds a different experiment: {why}", remedy)
 
 
-def _differences(changed: Changed) -> Iterator[str]:
+def _differences(changed: Changed, swept: Collection[str]) -> Iterator[str]:
     was, now = changed.old.source, changed.new.source
     if correction := changed_meaning(was):
         yield f"{correction.what} was corrected in version {correction.version}"
@@ -44,7 +46,9 @@ def _differences(changed: Changed) -> Iterator[str]:
     for name in sorted(was.files.keys() & now.files.keys()):
         if was.files[name] != now.files[name]:
             yield f"the content of {name} has changed"
-    before, after = (_comparable(each, changed.measure) for each in (changed.old, changed.new))
+    before, after = (
+        _comparable(each, changed.measure, swept) for each in (changed.old, changed.new)
+    )
     yield from _changed_values(before, after, "")
     for key, effect in _ORDERED.items():
         entries = [each["model"].get(key) for each in (before, after)]
@@ -53,10 +57,12 @@ def _differences(changed: Changed) -> Iterator[str]:
             yield f"the order of the {key}, which {effect}, has changed"
 
 
-def _comparable(origin: Origin, name: str) -> dict[str, Any]:
+def _comparable(origin: Origin, name: str, swept: Collection[str]) -> dict[str, Any]:
     experiment = {"seed": 0, **origin.source.experiment, "accuracy": None}
     model = {**experiment["model"], "description": None}
-    model["parameters"] = plain_defaults(model.get("parameters"))
+    model["parameters"] = {
+        k: v for k, v in plain_defaults(model.get("parameters")).items() if k not in swept
+    }
     measure = {k: v for k, v in origin.written.items() if k not in ("accuracy", *ANNOTATION_FIELDS)}
     return experiment | {"model": model, "measures": {name: measure}}
 

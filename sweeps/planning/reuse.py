@@ -49,7 +49,7 @@ class Reuse:
         self, store: Store, old: Layout, asked: Layout, signatures: Mapping[str, Mapping[str, Any]]
     ) -> None:
         self._store, self._old, self._asked = store, old, asked
-        self._identities = functools.cache(lambda source: Identities(source, signatures))
+        self._signatures, self._known = signatures, dict[str, Identities]()
         self._stored, self._wanted = (
             {key: column for each in layout.sweep for key, column in keyed_columns(each).items()}
             for layout in (old, asked)
@@ -59,22 +59,19 @@ class Reuse:
         self.changed: list[Changed] = []
 
     def compare(self, prune: bool) -> None:
-        names = [measure.name for measure in self._asked.measures]
-        for measure in self._asked.measures:
-            self._find_donor(measure, names, prune)
+        asked = {measure.name: measure for measure in self._asked.measures}
+        for measure in asked.values():
+            self.kept += self._from_donor(measure, prune)
         donors = {(each.old.name, each.family) for each in self.kept}
         for old in self._old.measures:
+            wanted = _on_families(asked[old.name], old, prune) if old.name in asked else {}
             for family, origin in old.origins.items():
                 if (old.name, family) in donors:
                     continue
-                if old.name not in names:
-                    if not prune:
-                        self._keep_as_it_is(old, family, old.name)
-                elif new := self._asked.measure(old.name).origins.get(family):
-                    self.changed.append(Changed(old.name, origin, new))
-                elif not prune:  # of a family that is left out, and of no use under this name
-                    first = next(iter(self._asked.measure(old.name).origins.values()))
-                    self.changed.append(Changed(old.name, origin, first))
+                if family in wanted:
+                    self.changed.append(Changed(old.name, origin, wanted[family]))
+                elif not prune:
+                    self._keep_left_out(old, family)
 
     def held(self, key: str) -> Any:
         """The one value that the experiment has for a coordinate that only the store sweeps."""
@@ -97,34 +94,34 @@ class Reuse:
     def origins_of(self, measure: str) -> Mapping[str, Origin]:
         return self._asked.measure(measure).origins
 
+    def _identities(self, source: Source) -> Identities:
+        if source.digest not in self._known:
+            self._known[source.digest] = Identities(source, self._signatures)
+        return self._known[source.digest]
+
     def _is_asked(self, kept: Kept) -> bool:
         return any(m.name == kept.name and kept.family in m.origins for m in self._asked.measures)
 
-    def _find_donor(self, measure: StoredMeasure, names: list[str], prune: bool) -> None:
+    def _from_donor(self, measure: StoredMeasure, prune: bool) -> list[Kept]:
         """Its own stored values if they fit; else those of another measure, as after renaming."""
-        chosen: tuple[StoredMeasure, list[Kept]] | None = None
+        asked, own = [each.name for each in self._asked.measures], list[Kept]()
         for old in sorted(
-            self._old.measures, key=lambda m: (m.name != measure.name, m.name in names)
+            self._old.measures, key=lambda m: (m.name != measure.name, m.name in asked)
         ):
-            shared = [family for family in measure.origins if family in old.origins]
-            found = [kept for f in shared if (kept := self._fitting(old, measure, f)) is not None]
-            whole = bool(found) and len(found) == len(shared)
-            if whole or (old.name == measure.name and _same_axes(old, measure)):
-                chosen = old, found
-            if whole:
-                break
-        if chosen is not None:
-            self.kept += chosen[1]
-            for family in () if prune else chosen[0].origins:
-                if family not in measure.origins:
-                    self._keep_as_it_is(chosen[0], family, measure.name)
+            wanted = _on_families(measure, old, prune)
+            found = [self._fitting(old, measure, family, now) for family, now in wanted.items()]
+            kept = [each for each in found if each is not None]
+            if kept and len(kept) == len(found):
+                return kept
+            own = kept if old.name == measure.name else own
+        return own
 
-    def _keep_as_it_is(self, old: StoredMeasure, family: str, name: str) -> None:
+    def _keep_left_out(self, old: StoredMeasure, family: str) -> None:
         origin = old.origins[family]
         place = {key: self._fixed(origin.source, key) for key in self._added}
         if setting_key(MODEL) in place:
             place[setting_key(MODEL)] = family
-        self.kept.append(Kept(old, family, name, origin, place))
+        self.kept.append(Kept(old, family, old.name, origin, place))
 
     def _fixed(self, source: Source, key: str) -> Any:
         """The value of a coordinate in an experiment that does not sweep it."""
@@ -143,8 +140,10 @@ class Reuse:
             return ANY
         raise ConflictError(f"it is not known at which {key} some stored values were solved")
 
-    def _fitting(self, old: StoredMeasure, measure: StoredMeasure, family: str) -> Kept | None:
-        was, now = old.origins[family], self._continued(old, measure.origins[family], family)
+    def _fitting(
+        self, old: StoredMeasure, measure: StoredMeasure, family: str, now: Origin
+    ) -> Kept | None:
+        was, now = old.origins[family], self._continued(old.origins[family], now)
         listed = _listed_keys(old, measure, was, now)
         if listed is None or not _same_axes(old, measure) or changed_meaning(was.source):
             return None
@@ -173,31 +172,19 @@ class Reuse:
                 place = opened
         return Kept(old, family, measure.name, now, place)
 
-    def _continued(self, old: StoredMeasure, now: Origin, family: str) -> Origin:
+    def _continued(self, was: Origin, now: Origin) -> Origin:
         """The new origin, as it must read to speak of the stored points that it leaves out."""
-        was, source = old.origins[family], now.source
-        texts = (text for c in self._stored.values() if c.dtype == object for text in c)
-        left = was.source.files.keys() - source.files.keys()
-        if files := {
-            name: was.source.files[name] for text in texts for name in left if name in text
-        }:
-            source = self._amended(source, files=tuple(sorted(files.items())))
-        solver = setting_key(SOLVER)
-        held = solver in self._stored and solver not in self._wanted
-        if held and isinstance(was.written.get("method"), list):
-            source = self._amended(source, listing=now.measure)
+        source, solver = now.source, setting_key(SOLVER)
+        if unread := was.source.files.keys() - source.files.keys():
+            laws = " ".join(t for c in self._stored.values() if c.dtype == object for t in set(c))
+            files = {name: was.source.files[name] for name in unread if name in laws}
+            source = replace(source, files={**source.files, **files})
+        is_held = solver in self._stored and solver not in self._wanted
+        if is_held and isinstance(was.written.get("method"), list):
+            listed = {**now.written, "method": [now.written.get("method", "auto")]}
+            measures = {**source.experiment["measures"], now.measure: listed}
+            source = replace(source, experiment={**source.experiment, "measures": measures})
         return Origin(source, now.measure)
-
-    @staticmethod
-    def _amended(
-        source: Source, files: tuple[tuple[str, str], ...] = (), listing: str = ""
-    ) -> Source:
-        measures = dict(source.experiment["measures"])
-        if listing in measures:
-            own = measures[listing]
-            measures[listing] = {**own, "method": [own.get("method", "auto")]}
-        experiment = {**source.experiment, "measures": measures}
-        return replace(source, experiment=experiment, files={**source.files, **dict(files)})
 
     def _old_value(
         self, old: StoredMeasure, was: Origin, now: Origin, key: str, family: str
@@ -240,6 +227,20 @@ class Reuse:
     @functools.cached_property
     def _simulated(self) -> set[str]:
         return simulated_measures(self._store)
+
+
+def _on_families(measure: StoredMeasure, old: StoredMeasure, prune: bool) -> dict[str, Origin]:
+    """The measure on each family of a stored one. A family that is left out keeps its model."""
+    now = next(iter(measure.origins.values())).source
+    found = {}
+    for family, (was, _) in old.origins.items():
+        if family in measure.origins:
+            found[family] = measure.origins[family]
+        elif not prune:
+            experiment = {**now.experiment, "model": was.experiment["model"]}
+            source = replace(was, experiment=experiment, files={**now.files, **was.files})
+            found[family] = Origin(source, measure.name)
+    return found
 
 
 def _choices(layout: Layout, written_in: set[str]) -> list[dict[str, Any]]:

@@ -69,7 +69,7 @@ def python_signatures(plan: Plan) -> dict[str, dict[str, object]]:
 
 def _dimension(dimension: Dimension) -> StoredDimension:
     labels = {} if dimension.labels is None else {dimension.name: dimension.labels}
-    columns = {**dimension.columns, **labels}
+    columns = {**labels, **dimension.columns}
     return StoredDimension(dimension.name, columns, setting=dimension.setting)
 
 

@@ -116,7 +116,7 @@ def unite(
     if asked and old and len(columns) > 1 and asked.name in wanted:
         shape = old  # an axis that was one column of several
     if labels is not None:
-        columns[shape.name] = labels[order]
+        columns = {shape.name: labels[order], **columns}
     dimension = replace(shape, columns=columns) if columns else None
     return United(dimension, np.argsort(order)[:size], [each[order] for each in sources])
 

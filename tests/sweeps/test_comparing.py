@@ -73,6 +73,15 @@ def test_families_join_a_store_one_by_one(families, out, tmp_path, solved):
     assert len(solved) == 8
 
 
+def test_a_family_that_is_left_out_must_have_the_same_measure(families, out):
+    sojourn.run(families, ["model=hot,warm"])
+    other = ["model=single", "measures.life.until='up < 2'"]
+    with pytest.raises(InputError, match="values of life do not.*until"):
+        sojourn.run(families, other)
+    sojourn.run(families, ["model=hot", "model.events.fail.rate=lam"], update=True)
+    assert plain(out).life.sel(lam=1).values.round(2).tolist() == [2, 1.67]
+
+
 def test_where_sees_the_family_and_its_parameters(families):
     where = "sweep.where='model == warm or idle == 0'"
     dataset = sojourn.run(families, ["model=hot,warm", "idle=0,1", "lam=1", where])

@@ -1,11 +1,16 @@
 """Each kind of edit to an experiment that has a store, with a count of the points solved."""
 
+import json
+from random import Random
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import sojourn
 from sojourn.engine.base.errors import InputError
+from sojourn.storage.source import Source
+from sojourn.sweeps.planning.identity import Identities
 from tests.sweeps.running import assert_right, files_of, plain, repairable, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*nothing uses this parameter")
@@ -220,3 +225,71 @@ def test_two_samples_do_not_mix(out, solved):
     with pytest.raises(InputError, match="do not mix.*--prune"):
         sojourn.run(experiment, ["seed=1"])
     assert_right(sojourn.run(experiment, ["seed=1"], prune=True))
+
+
+def test_a_cell_of_a_component_becomes_an_axis(out, solved):
+    model = {"components": {"unit": {"rate": 0.25, "mttr": 1}}}
+    measures = {"avail": {"of": "instant_reward", "reward": "unit.up", "time": 2}}
+    experiment = repairable(out, model=model, measures=measures, sweep={})
+    sojourn.run(experiment)
+    dataset = sojourn.run(experiment, ["unit.mttr=0.5,1"])
+    assert_right(dataset.assign_coords(mu=1 / dataset["unit.mttr"]))
+    assert solved == [("avail", 0.5)]
+
+
+def test_a_python_model_is_known_by_its_code_and_its_arguments(tmp_path, solved):
+    def unit(mu=1, lam=0.25):
+        events = repairable("")["model"]["events"]
+        model = {"state": {"up": {"initial": True}}, "events": events}
+        return model | {"parameters": {"mu": mu, "lam": lam}}
+
+    experiment = repairable(tmp_path / "out.zarr", model=unit)
+    sojourn.run(experiment)
+    with pytest.raises(InputError, match="--update"):
+        sojourn.run(experiment, ["lam=0.5"])
+    experiment["measures"] = {"avail": {"of": "instant_reward", "reward": " up", "time": [2]}}
+    assert_right(sojourn.run(experiment, ["lam=0.25,0.5"]))
+    assert len(solved) == 6
+
+
+def test_an_unknown_key_counts_with_all_that_it_names():
+    def identity(price=5, reward="up", spare=1, **sections):
+        experiment = repairable("", **sections)
+        experiment["model"]["parameters"] |= {"price": price, "spare": spare}
+        experiment["measures"]["avail"]["reward"] = reward
+        experiment["measures"]["gain"] = {"later": "price * avail"}
+        source = Source(Source.deciding_part(experiment), {})
+        return Identities(source, {}).of("gain", ["mu"], {})
+
+    assert identity() == identity(spare=2) == identity(reward="(up)")
+    assert len({identity(), identity(price=6), identity(reward="not up"), identity(later=1)}) == 4
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
+@in_any_blocks
+def test_any_series_of_edits_leaves_only_right_values(out, seed):
+    random = Random(seed)
+
+    def some(*values):
+        chosen = random.sample(values, random.randint(1, 3))
+        return chosen if len(chosen) > 1 or random.random() < 0.5 else chosen[0]
+
+    for _ in range(12):
+        overrides = [f"mu={some(1, 2, 3.5)}", f"lam={some(0.25, 0.5, 1)}"]
+        random.shuffle(overrides)
+        overrides.append(f"accuracy.rtol={random.choice([1e-3, 1e-6, 1e-9])}")
+        experiment = repairable(out, time=some(1, 2, 4.5), sweep={})
+        if random.random() < 0.5:
+            experiment["measures"]["down"] = {"of": "steady_reward", "reward": "not up"}
+        prune = random.random() < 0.2
+        asked = sojourn.run(experiment, overrides, update=True, prune=prune)
+        assert (asked.status == 1).all() and asked.avail.notnull().all()
+        for dataset in (asked, plain(out)):
+            written = json.loads(dataset.experiment)
+            fixed = written["model"]["parameters"] | written["measures"]["avail"]
+            lam, mu = (dataset.get(name, fixed[name]) for name in ("lam", "mu"))
+            time = dataset.get("time", fixed["time"])
+            truth = (mu + lam * np.exp(-(lam + mu) * time)) / (lam + mu)
+            assert not (abs(dataset.avail - truth) > dataset.avail_error + 1e-14).any()
+            if "down" in dataset and "comment" not in dataset.down.attrs:
+                assert not (abs(dataset.down - lam / (lam + mu)) > 1e-12).any()
