@@ -48,6 +48,9 @@ def write_yaml(tree: Any) -> str:
 
 
 class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
     def represent_text(self, text: str) -> yaml.ScalarNode:
         """PyYAML leaves 1e-5 bare, which it alone reads as text."""
         style = None if isinstance(read_scalar(text), str) else "'"
