@@ -57,5 +57,5 @@ def test_warnings_come_back_from_workers(tmp_path):
         Client(cluster, set_as_default=False) as client,
         pytest.warns(sojourn.InputWarning) as heard,
     ):
-        assert_right(sojourn.run(repairable(tmp_path / "out.zarr"), client=client))
+        assert_right(sojourn.run(repairable(tmp_path / "out.zarr", time="t"), client=client))
     assert said(heard) == SAID
