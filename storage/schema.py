@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.blocks import BlockGrid
+from sojourn.storage.history import history, history_in_format_1
 from sojourn.storage.layout import STATUS, Layout, Provenance, StoredDimension, StoredMeasure
-from sojourn.storage.source import Origin, Source, text_digest
+from sojourn.storage.source import Source, text_digest
 from sojourn.storage.status import Status
 from sojourn.storage.zarr_array import ZarrArray, group_document
 
@@ -129,6 +130,8 @@ class Schema:
         documents = json.loads(self.ledger.get("sources", "[]"))
         sources = [Source.from_document(each, texts) for each in documents]
 
+        swept = [column for dim in self.dims for column in self.columns[dim]]
+
         def dimension(name: str, key: str = "", of_states: bool = False) -> StoredDimension:
             columns = {column: coordinates[column] for column in self.columns[name]}
             setting = self.ledger.get("settings", {}).get(name, "")
@@ -139,7 +142,11 @@ class Schema:
                 name,
                 tuple(dimension(**axis) for axis in entry["axes"]),
                 fingerprint=self.arrays[name].attributes["fingerprint"],
-                **(_history(entry, sources) if "origins" in entry else self._format_1(name, texts)),
+                **(
+                    history(entry, sources)
+                    if "origins" in entry
+                    else history_in_format_1(name, entry, provenance.experiment, swept, texts)
+                ),
             )
             for name, entry in self.ledger["measures"].items()
         )
@@ -151,31 +158,6 @@ class Schema:
         return Layout(
             tuple(map(dimension, self.dims)), measures, provenance, annotations, self.vintage
         )
-
-    def _format_1(self, name: str, texts: Mapping[str, str]) -> dict[str, Any]:
-        """Such a store only ever grew, so its last experiment is the source of every measure."""
-        definition = json.loads(self.ledger["measures"][name]["definition"])
-        experiment, files = self.provenance.experiment, dict(definition["files"])
-        if not experiment:  # lost with the root document
-            experiment = {key: definition[key] for key in ("model", "measures", "accuracy", "seed")}
-            swept = (column for dim in self.dims for column in self.columns[dim])
-            experiment["model"]["parameters"] |= dict.fromkeys(swept)
-        code = files.pop(f"the code of {experiment['model'].get('python')}", "")
-        files = {file: texts[digest] for file, digest in files.items()}
-        return {
-            "definition": experiment["measures"][name],
-            "origins": {"": Origin(Source(Source.deciding_part(experiment), files, code), name)},
-            "accuracies": ((definition["accuracy"]["rtol"], definition["accuracy"]["atol"]),),
-        }
-
-
-def _history(entry: Mapping[str, Any], sources: list[Source]) -> dict[str, Any]:
-    return {
-        "definition": json.loads(entry["definition"]),
-        "origins": {f: Origin(sources[at], name) for f, (at, name) in entry["origins"].items()},
-        "accuracies": tuple(map(tuple, entry["accuracies"])),
-        "left_out": entry["left_out"],
-    }
 
 
 def _provenance_attributes(provenance: Provenance) -> dict[str, Any]:

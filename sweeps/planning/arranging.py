@@ -1,7 +1,7 @@
 """The store that holds what an experiment asks for, together with what is stored already."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,15 +14,15 @@ from sojourn.storage.corrections import changed_meaning
 from sojourn.storage.destination import Arrangement
 from sojourn.storage.extension import Transfer
 from sojourn.storage.layout import Layout, Provenance, StoredDimension, StoredMeasure
-from sojourn.storage.matching import positions_in
 from sojourn.storage.selection import Selection
 from sojourn.storage.source import Origin
 from sojourn.storage.store import Store
 from sojourn.sweeps.planning.differences import changed_measures, conflict
+from sojourn.sweeps.planning.measure_axes import axes_of, padded_like, united_axis, with_axis_names
 from sojourn.sweeps.planning.plan import Plan
-from sojourn.sweeps.planning.reuse import Kept, Reuse, single_value
+from sojourn.sweeps.planning.reuse import Kept, Reuse
 from sojourn.sweeps.planning.store_layout import block_grid, python_signatures
-from sojourn.sweeps.planning.union import ConflictError, United, paired, unite, united_axis
+from sojourn.sweeps.planning.union import ConflictError, United, paired, unite
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,9 @@ class _Union:
     def arrangement(self, store: Store) -> Arrangement:
         stored = self._layout()
         padded = {
-            each.name: _padded(each, next(iter(each.origins.values())), stored.measure(each.name))
+            each.name: padded_like(
+                each, next(iter(each.origins.values())), stored.measure(each.name)
+            )
             for each in self._asked.measures
         }
         swept = (
@@ -128,7 +130,7 @@ class _Union:
         names = list(dict.fromkeys([*names, *(each.name for each in self._reuse.kept)]))
         if len(names) > len(asked.measures) and set(names) == {m.name for m in old.measures}:
             names = [each.name for each in old.measures]  # leaving one out moves nothing
-        measures = _with_axis_names(sweep, [self._measure(name) for name in names])
+        measures = with_axis_names(sweep, [self._measure(name) for name in names])
         annotations = {**old.annotations, **asked.annotations}
         provenance = _with_earlier_versions(asked.provenance, old.provenance)
         wider = (
@@ -163,8 +165,8 @@ class _Union:
         else:
             sides = [(each.old, each.old.origins[each.family]) for each in kept]
             sides = [(asked, next(iter(asked.origins.values()))), *([] if self._prune else sides)]
-            whole = replace(asked, dimensions=_axes_of(side for side, _ in sides))
-            axes = zip(*(_padded(*side, whole).dimensions for side in sides), strict=True)
+            whole = replace(asked, dimensions=axes_of(side for side, _ in sides))
+            axes = zip(*(padded_like(*side, whole).dimensions for side in sides), strict=True)
             measure = replace(
                 asked,
                 dimensions=tuple(map(united_axis, axes)),
@@ -210,55 +212,12 @@ def _is_finer(asked: StoredMeasure, old: StoredMeasure) -> bool:
     )
 
 
-def _axes_of(measures: Iterable[StoredMeasure]) -> tuple[StoredDimension, ...]:
-    """One of each kind that any has, a time or an amount of work first."""
-    axes = {(d.key, d.of_states): d for measure in measures for d in measure.dimensions}
-    return tuple(sorted(axes.values(), key=lambda d: d.of_states or d.key not in ("time", "work")))
-
-
-def _padded(measure: StoredMeasure, origin: Origin, like: StoredMeasure) -> StoredMeasure:
-    """With a dimension of one for each time or level that it has as a single number."""
-    own = {(each.key, each.of_states): each for each in measure.dimensions}
-    dimensions = []
-    for each in like.dimensions:
-        if (each.key, each.of_states) not in own:
-            if (value := single_value(origin, each.key)) is None:
-                raise ConflictError(f"measures.{measure.name} has other dimensions")
-            own[each.key, False] = StoredDimension(each.key, {each.key: value}, each.key)
-        dimensions.append(own[each.key, each.of_states])
-    return replace(measure, dimensions=tuple(dimensions))
-
-
 def _moved(kept: Kept, new: StoredMeasure) -> tuple[StoredMeasure, StoredMeasure]:
     """Both with all the dimensions of either, since pruning can take one away."""
-    whole = replace(new, dimensions=_axes_of((new, kept.old)))
-    return _padded(kept.old, kept.old.origins[kept.family], whole), _padded(new, kept.origin, whole)
-
-
-def _with_axis_names(
-    sweep: Sequence[StoredDimension], measures: Sequence[StoredMeasure]
-) -> tuple[StoredMeasure, ...]:
-    """By the rule of `name_measure_dimensions`."""
-    taken = {name for each in sweep for name in (each.name, *each.columns)}
-    taken |= {"status", *(name for measure in measures for name in measure.variables)}
-    axes: dict[str, StoredDimension] = {}
-
-    def named(measure: str, axis: StoredDimension) -> StoredDimension:
-        for name in (axis.key, f"{measure}_{axis.key}"):
-            if name not in taken and _equal(axes.setdefault(name, axis.named(name)), axis):
-                return axes[name]
-        raise ConflictError(f"a dimension of measures.{measure} would be named '{name}' too")
-
-    return tuple(
-        replace(m, dimensions=tuple(named(m.name, axis) for axis in m.dimensions)) for m in measures
+    whole = replace(new, dimensions=axes_of((new, kept.old)))
+    return padded_like(kept.old, kept.old.origins[kept.family], whole), padded_like(
+        new, kept.origin, whole
     )
-
-
-def _equal(one: StoredDimension, other: StoredDimension) -> bool:
-    if (one.key, one.of_states, one.size) != (other.key, other.of_states, other.size):
-        return False
-    positions = positions_in(one.by_key().columns, other.by_key().columns)
-    return np.array_equal(positions, np.arange(one.size))
 
 
 def _with_earlier_versions(provenance: Provenance, earlier: Provenance) -> Provenance:

@@ -6,19 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.settings import MODEL, SEED, SOLVER, TOLERANCES, with_settings
-from sojourn.engine.language.measure_form import RANGES
-from sojourn.engine.language.values import constant_number, count_values
+from sojourn.engine.language.values import constant_number
 from sojourn.storage.census import simulated_measures
 from sojourn.storage.corrections import changed_meaning
-from sojourn.storage.layout import Layout, StoredDimension, StoredMeasure
+from sojourn.storage.layout import Layout, StoredMeasure
 from sojourn.storage.source import Origin, Source
 from sojourn.storage.store import Store
 from sojourn.sweeps.planning.identity import Identities
+from sojourn.sweeps.planning.measure_axes import listed_keys, same_axes
 from sojourn.sweeps.planning.union import ANY, ConflictError, keyed_columns, setting_key
 
 
@@ -144,8 +141,8 @@ class Reuse:
         self, old: StoredMeasure, measure: StoredMeasure, family: str, now: Origin
     ) -> Kept | None:
         was, now = old.origins[family], self._continued(old.origins[family], now)
-        listed = _listed_keys(old, measure, was, now)
-        if listed is None or not _same_axes(old, measure) or changed_meaning(was.source):
+        listed = listed_keys(old, measure, was, now)
+        if listed is None or not same_axes(old, measure) or changed_meaning(was.source):
             return None
         if not self._added and (was.source.digest, was.measure) == (now.source.digest, now.measure):
             return Kept(old, family, measure.name, now, {})
@@ -166,9 +163,8 @@ class Reuse:
         # Values that do not depend on a new parameter hold all along it.
         for key in [key for key in fixed if key in sides[1].defaults and key not in written_in]:
             opened = place | {key: ANY}
-            if self._wanted[key].dtype != object and before == self._digests(
-                now, choices, opened, listed
-            ):
+            is_number = self._wanted[key].dtype != object
+            if is_number and before == self._digests(now, choices, opened, listed):
                 place = opened
         return Kept(old, family, measure.name, now, place)
 
@@ -195,7 +191,8 @@ class Reuse:
             return family
         if setting == SOLVER:
             varies = isinstance(now.written.get("method"), list)
-            return was.written.get("method", "auto") if varies else ANY
+            method = was.written.get("method", "auto")  # a list of one, after pruning
+            return ANY if not varies else method[0] if isinstance(method, list) else method
         if setting == SEED and old.name not in self._simulated:
             return ANY
         if setting and setting in now.written.get("accuracy", {}):
@@ -251,36 +248,3 @@ def _choices(layout: Layout, written_in: set[str]) -> list[dict[str, Any]]:
         rows = dict.fromkeys(zip(*own.values(), strict=True)) or [()]
         parts.append([list(zip(own, row, strict=True)) for row in rows])
     return [dict(itertools.chain(*row)) for row in itertools.product(*parts)]
-
-
-def _is_range(dimension: StoredDimension) -> bool:
-    return dimension.key in RANGES and not dimension.of_states
-
-
-def _same_axes(old: StoredMeasure, new: StoredMeasure) -> bool:
-    """But for times and levels, one of which may be written without a list."""
-    was, now = ([d.key for d in each.dimensions if not _is_range(d)] for each in (old, new))
-    return was == now
-
-
-def _listed_keys(
-    old: StoredMeasure, new: StoredMeasure, was: Origin, now: Origin
-) -> list[str] | None:
-    """The keys that are a dimension on either side; None unless the other has a number there."""
-    keys = list(dict.fromkeys(d.key for m in (old, new) for d in m.dimensions if _is_range(d)))
-    for measure, origin in ((old, was), (new, now)):
-        for key in set(keys) - {each.key for each in measure.dimensions if _is_range(each)}:
-            if single_value(origin, key) is None:
-                return None
-    return keys
-
-
-def single_value(origin: Origin, key: str) -> Any:
-    """A time or level that is one number, as an array."""
-    written = origin.written.get(key)
-    try:
-        if written is None or count_values(written, key) is not None:
-            return None
-        return np.array([written if type(written) is int else constant_number(written, key)])
-    except InputError:
-        return None

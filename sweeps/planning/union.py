@@ -92,7 +92,7 @@ def unite(
         for place in places
     ]
     for known in () if prune else placed:
-        rows = _with_rows(rows, known)
+        rows = with_rows(rows, known)
     total, sources = _length(rows), [_found(known, rows) for known in placed]
     first = np.max(sources, axis=0)
     if total > size and "sample" in (old and old.name, asked and asked.name) and first.min() < 0:
@@ -134,7 +134,7 @@ def _found(known: Columns, rows: Columns) -> Ints:
     return positions_in(known, rows) if known else np.zeros(_length(rows), np.int64)
 
 
-def _with_rows(rows: dict[str, Column], known: Columns) -> dict[str, Column]:
+def with_rows(rows: dict[str, Column], known: Columns) -> dict[str, Column]:
     """Followed by those known rows that they lack."""
     if not known:
         return rows
@@ -163,14 +163,3 @@ def _labels(pair: Pair, sources: Ints, size: int, rows: Columns, prune: bool) ->
         labels.append(next(each for each in spellings if each not in taken))
         taken.add(labels[-1])
     return np.array(labels, object)
-
-
-def united_axis(axes: Sequence[StoredDimension]) -> StoredDimension:
-    """A measure's dimension with all their values, named by its key. Numbers ascend."""
-    first, *others = (each.by_key() for each in axes)
-    rows = dict(first.columns)
-    for other in others:
-        rows = _with_rows(rows, other.columns)
-    column = rows[first.key]
-    column = np.sort(column) if len(column) > first.size and column.dtype != object else column
-    return replace(axes[0], name=first.key, columns={first.key: column})

@@ -106,6 +106,9 @@ def test_methods_and_accuracies_are_compared_by_cost(out, capsys, solved):
     assert len(solved) == 12
     assert main(["show", str(out)]) == 0
     assert "solver=squaring" in capsys.readouterr().out
+    sojourn.run(repairable(out), ["measures.avail.method=squaring"], prune=True)
+    assert_right(sojourn.run(repairable(out), both[:1]))
+    assert len(solved) == 15
 
 
 def test_a_setting_gives_way_to_a_parameter_of_its_name(out):

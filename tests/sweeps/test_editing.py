@@ -265,9 +265,11 @@ def test_an_unknown_key_counts_with_all_that_it_names():
     assert len({identity(), identity(price=6), identity(reward="not up"), identity(later=1)}) == 4
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
-@in_any_blocks
-def test_any_series_of_edits_leaves_only_right_values(out, seed):
+@pytest.mark.parametrize(
+    ("seed", "cells"), [(0, 2**18), pytest.param(1, 4, marks=pytest.mark.slow)]
+)
+def test_any_series_of_edits_leaves_only_right_values(out, monkeypatch, seed, cells):
+    monkeypatch.setattr("sojourn.storage.blocks.BLOCK_CELLS", cells)
     random = Random(seed)
 
     def some(*values):
