@@ -8,9 +8,9 @@ import pandas as pd
 
 from sojourn.analysis import roles
 from sojourn.analysis.designs import Decision, Designs
-from sojourn.analysis.interval import Interval
 from sojourn.analysis.wording import counted, point_label, with_error
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.numerics.interval import Interval
 
 _RIVALS_KEPT, _RIVALS_PRINTED = 100, 5
 

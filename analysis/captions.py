@@ -10,9 +10,9 @@ _RANGED = ("time", "work", "order", "level", "probability")
 
 
 def describe(definition: Mapping[str, Any]) -> str:
-    """A key that holds a list is named, and not spelt out. A derived measure has no words."""
+    """A key that holds a list is named, and not spelt out."""
     if "of" not in definition:
-        return printable(str(definition.get("property", "")))
+        return printable(str(definition.get("property", definition.get("formula", ""))))
     words = {key: label(value) for key, value in definition.items()}
     words |= {key: key for key in _RANGED if _is_list(definition.get(key))}
     if isinstance(definition.get("variable"), list):

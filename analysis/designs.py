@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from sojourn.analysis import roles
-from sojourn.analysis.formula import Formula, Operand
-from sojourn.analysis.interval import Interval
 from sojourn.analysis.names import other_meanings
 from sojourn.analysis.streaming import pieces
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.formula import Formula, Operand
+from sojourn.engine.numerics.interval import Interval
 from sojourn.storage.layout import STATUS
 from sojourn.storage.status import Status
 

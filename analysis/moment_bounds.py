@@ -16,8 +16,8 @@ from math import comb
 
 import numpy as np
 
-from sojourn.analysis.interval import Interval
 from sojourn.engine.base.arrays import Floats
+from sojourn.engine.numerics.interval import Interval
 
 # The number of polynomials grows with the order, and beyond this doubles hold no more information.
 MOST_MOMENTS = 16

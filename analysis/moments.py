@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from sojourn.analysis import roles
-from sojourn.analysis.interval import Interval
 from sojourn.analysis.moment_bounds import MOST_MOMENTS, at_least, at_most
 from sojourn.analysis.streaming import deferred
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.numerics.interval import Interval
 
 _CELLS_AT_ONCE = 20_000
 _DURATIONS = ("passage_time", "completion_time")

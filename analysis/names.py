@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from sojourn.analysis import roles
-from sojourn.analysis.formula import Formula
 from sojourn.analysis.mixing import sign_of_other_runs
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.annotations import plain_defaults
+from sojourn.engine.language.formula import Formula
 from sojourn.engine.language.parser import is_name
 
 Meaning = Formula | np.ndarray

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from sojourn.analysis import roles, sobol
-from sojourn.analysis.interval import Interval
 from sojourn.analysis.roles import SAMPLE
 from sojourn.analysis.streaming import deferred
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.numerics.interval import Interval
 
 
 def elasticities(dataset: xr.Dataset, measure: str) -> xr.Dataset:

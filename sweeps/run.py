@@ -175,7 +175,9 @@ def _run(
             reporter.notice("Some chunks of the store are damaged: their points are solved again.")
         sweep = None
         if inventory.points:
-            sweep = SweepSolver(demand.plan, store, inventory, settings, client, reporter, stack)
+            sweep = SweepSolver(
+                demand.plan, store, selection, inventory, settings, client, reporter, stack
+            )
         destination.begin()
         with _explaining_stops(destination, reporter):
             write_marks(demand, store, inventory)

@@ -19,9 +19,9 @@ def solved(monkeypatch):
     """Each (measure, *swept values) that the engine is asked for."""
     asked, solve = [], Problem.solve
 
-    def spy(problem, points, count, measures, executor):
+    def spy(problem, points, count, measures, *rest):
         asked.extend((m, *row) for m in measures for row in zip(*points.values(), strict=True))
-        return solve(problem, points, count, measures, executor)
+        return solve(problem, points, count, measures, *rest)
 
     monkeypatch.setattr(Problem, "solve", spy)
     return asked

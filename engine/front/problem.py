@@ -16,9 +16,16 @@ from sojourn.engine.base.deadline import TimeLimitError, time_limit
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.batch import Batch
+from sojourn.engine.front.formulas import (
+    evaluate_formula,
+    formula_axes,
+    refined_formula,
+    with_inputs,
+)
 from sojourn.engine.front.measure_result import MeasureResult
 from sojourn.engine.front.points import Chosen, by_choice, by_endless_delay
 from sojourn.engine.language.bytecode import Numbers, evaluate
+from sojourn.engine.language.derived_form import FormulaMeasure, read_formula, read_formulas
 from sojourn.engine.language.expression import parameters_in
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import Form
@@ -32,12 +39,13 @@ from sojourn.engine.language.measure_form import (
 from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.shape import Field, Named, Record, Scalar
 from sojourn.engine.language.values import constant_number
-from sojourn.engine.process.outcome import Axis, Description, Limits, Outcome, Points
+from sojourn.engine.process.outcome import Axis, Description, Forecast, Limits, Outcome, Points
 from sojourn.engine.process.process import Process
 from sojourn.engine.statespace.cache import SpaceCache
 from sojourn.engine.statespace.state_axis import StateAxis
 from sojourn.engine.strategies.exploring import explored_point
 from sojourn.engine.strategies.members import STRATEGIES
+from sojourn.engine.strategies.refining import tightened
 from sojourn.engine.strategies.strategy import Instance, SolveContext
 
 _LIMIT = Scalar("a number", ("number", "string", "null"))
@@ -81,6 +89,7 @@ class Problem:
 
     def _start(self) -> None:
         self._instances: dict[Chosen, Instance] = {}
+        self._tighter: dict[tuple[str, int], Problem] = {}
         self._spaces = SpaceCache(self.limits.states)
         try:
             self._typical = self._instance(())
@@ -89,18 +98,24 @@ class Problem:
                 raise
             self._typical = self._instance(next(by_choice(self._example, 1, self._written_in))[0])
         model = self._typical.model
-        self.measures: Mapping[str, Measure] = self._typical.measures
+        written, solved = self._spec["measures"], self._typical.measures
+        self.formulas: Mapping[str, FormulaMeasure] = read_formulas(
+            written, self.parameters, model.scope, self._accuracy
+        )
+        self.measures: Mapping[str, Measure | FormulaMeasure] = {
+            name: self.formulas.get(name) or solved[name] for name in written
+        }
         still_open = parameters_in(
             model.scope.meaning(n, n) for n in self._swept if n in model.scope
         )
         self.structural = model.structural | (frozenset(self._swept) - still_open)
         """The swept parameters that change the state space."""
-        horizons = frozenset().union(*(m.horizon_parameters for m in self.measures.values()))
+        horizons = frozenset().union(*(m.horizon_parameters for m in solved.values()))
         self.folded = horizons - model.dynamic
         """The swept parameters whose values can share one pass."""
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("_instances", "_spaces", "_typical", "measures")
+        rebuilt = ("_instances", "_spaces", "_typical", "_tighter", "measures", "formulas")
         return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -119,6 +134,7 @@ class Problem:
             measures = {
                 name: read_measure(spec, f"measures.{name}", model, self._accuracy)
                 for name, spec in self._spec["measures"].items()
+                if "formula" not in spec
             }
             if len(self._instances) >= (1 if self._form.kind == "python" else _KEPT_INSTANCES):
                 del self._instances[next(iter(self._instances))]
@@ -140,16 +156,24 @@ class Problem:
     def _batch(
         self, chosen: Chosen, numbers: Numbers, count: int, executor: Executor | None = None
     ) -> Batch:
-        axes = {n: self._state_axis(n) for n, m in self.measures.items() if m.variables}
+        axes = {n: self._state_axis(n) for n, m in self._typical.measures.items() if m.variables}
         seed = self._spec.get("seed") or 0
         context = SolveContext(STRATEGIES, self._spaces, self.limits, seed, executor)
         for name, measure in self._instance(chosen).measures.items():
-            if measure.components != self.measures[name].components:
+            if measure.components != self._typical.measures[name].components:
                 problem = "the model has other components at this point"
                 raise InputError(
                     measure.key, problem, "Run such points as experiments of their own."
                 )
         return Batch(self._instance(chosen), numbers, count, axes, context)
+
+    def batches(self, points: Points, count: int) -> Iterator[tuple[Ints, Batch | InputError]]:
+        """The points of each instance, with their batch or else why they have none."""
+        for chosen, numbers, group in self._by_instance(points, count):
+            try:
+                yield group, self._batch(chosen, numbers, len(group))
+            except InputError as fault:
+                yield group, fault
 
     def _state_axis(self, name: str) -> StateAxis:
         if name not in self._state_axes:
@@ -170,13 +194,15 @@ class Problem:
                 instance = self._instance(chosen)
             except InputError:
                 continue  # these points fail when they are solved
-            for name, measure in self.measures.items():
+            for name, measure in self._typical.measures.items():
                 if measure.variables:
                     wider._widen(name, instance, numbers)
         return wider
 
     def axes(self, name: str) -> tuple[Axis, ...]:
         measure = self.measures[name]
+        if isinstance(measure, FormulaMeasure):
+            return formula_axes(self, measure)
         settings = (measure.times, measure.arguments)
         listed = tuple(Axis(s.key, s.listed) for s in settings if s is not None and s.listed)
         states = self._state_axis(name).parts if measure.variables else ()
@@ -185,7 +211,7 @@ class Problem:
         return (*listed, *(part.axis() for part in states))
 
     def _measure_result(self, name: str, count: int) -> MeasureResult:
-        measure = self.measures[name]
+        measure = self._typical.measures[name]
         shape = [len(s.listed) for s in (measure.times, measure.arguments) if s and s.listed]
         states = map(len, self._state_axis(name).parts) if measure.variables else ()
         shape += [len(measure.components)] if measure.components else []
@@ -221,7 +247,12 @@ class Problem:
 
     def describe(self, points: Points) -> Description:
         with np.errstate(all="ignore"):
-            return self._one_point(points).describe()
+            found = self._one_point(points).describe()
+        forecasts = dict(found.forecasts)
+        for name, measure in self.formulas.items():
+            failing = (forecasts[each] for each in measure.inputs if not forecasts[each].method)
+            forecasts[name] = next(failing, Forecast("formula", "errors are carried through", 0.0))
+        return replace(found, forecasts={name: forecasts[name] for name in self.measures})
 
     def process(self, points: Points) -> Process:
         """The explored model at one point."""
@@ -240,9 +271,44 @@ class Problem:
         count: int,
         measures: Collection[str] | None = None,
         executor: Executor | None = None,
+        known: Mapping[str, Outcome] | None = None,
     ) -> dict[str, Outcome]:
-        """A point's fault is recorded in its outcome, never raised."""
-        names = self.measures if measures is None else measures
+        """A point's fault is recorded in its outcome, never raised.
+
+        Formulas take the `known` outcomes as they are, unless they have an accuracy of their own.
+        """
+        names, known = self.measures if measures is None else measures, known or {}
+        needed = with_inputs(self.formulas, names, known)
+        plain = [name for name in needed if name not in self.formulas]
+        found = {**known, **(self._solve(points, count, plain, executor) if plain else {})}
+        for name in (each for each in needed if each in self.formulas):
+            found[name] = evaluate_formula(self, self.formulas[name], points, count, found)
+            fresh = set(plain).intersection(with_inputs(self.formulas, [name], known))
+            if fresh or "accuracy" in self._spec["measures"][name]:
+                found[name] = refined_formula(self, name, points, found[name], executor)
+        return {name: found[name] for name in names}
+
+    def formula(self, text: object, key: str) -> FormulaMeasure:
+        """An expression of the measures and parameters, for `formulas.evaluate_formula`."""
+        read = read_formula(text, key, self.measures, self.parameters, self._typical.model.scope)
+        return FormulaMeasure(key, *read, self._accuracy)
+
+    def tightened(self, name: str, level: int) -> "Problem":
+        """The problem in which all that a measure is made of is more accurate than it must be."""
+        if (name, level) not in self._tighter:
+            written, asked = dict(self._spec["measures"]), self.measures[name].accuracy
+            for each in with_inputs(self.formulas, [name]):
+                own = self.measures[each].accuracy
+                least = Accuracy(min(own.rtol, asked.rtol), min(own.atol, asked.atol))
+                written[each] = {**written[each], "accuracy": vars(tightened(least, level, 1))}
+            spec = {**self._spec, "measures": written}
+            self._tighter[name, level] = Problem(spec, self._form.files, self._swept, self._example)
+        self._tighter[name, level]._state_axes = self._state_axes
+        return self._tighter[name, level]
+
+    def _solve(
+        self, points: Points, count: int, names: Collection[str], executor: Executor | None
+    ) -> dict[str, Outcome]:
         results = {name: self._measure_result(name, count) for name in names}
         for chosen, numbers, group in self._by_instance(points, count):
             with nullcontext(results) if len(group) == count else self._part(results, group) as own:

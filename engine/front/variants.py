@@ -108,6 +108,12 @@ class Variants(Problem):
         scope.words.update(family for family in self._families if family is not None)
         return scope
 
+    def batches(self, points: Points, count: int) -> Iterator[tuple[Ints, Batch | InputError]]:
+        for chosen, group in self._by_settings(points, count):
+            member = self._member(chosen)
+            for own, batch in member.batches(_own(member, points, group), len(group)):
+                yield group[own], batch
+
     def _one_point(self, points: Points) -> Batch:
         chosen, group = next(self._by_settings(points, 1))
         member = self._member(chosen)
@@ -119,6 +125,7 @@ class Variants(Problem):
         count: int,
         measures: Collection[str] | None = None,
         executor: Executor | None = None,
+        known: Mapping[str, Outcome] | None = None,
     ) -> dict[str, Outcome]:
         names = self.measures if measures is None else measures
         parts: dict[str, list[Outcome]] = {name: [] for name in names}
@@ -127,7 +134,11 @@ class Variants(Problem):
             member = self._member(chosen)
             # Points that differ only in another family's parameters are one point here.
             firsts, ranks = _distinct(_own(member, points, group), len(group))
-            found = member.solve(_own(member, points, group[firsts]), len(firsts), names, executor)
+            own = group[firsts]
+            given = {
+                n: o.take(own) for n, o in (known or {}).items() if member.axes(n) == self.axes(n)
+            }
+            found = member.solve(_own(member, points, own), len(own), names, executor, given)
             for name in names:
                 parts[name].append(_widened(found[name], member.axes(name), self.axes(name)))
             rows[group], solved = solved + ranks, solved + len(firsts)

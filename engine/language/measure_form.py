@@ -66,11 +66,14 @@ MEASURE_SHAPE = Record(
         ),
         "given_finite": Field(BOOLEAN, "Condition on a finite outcome."),
         "property": Field(TEXT, "The measure in PRISM's notation, instead of `of`."),
+        "formula": Field(EXPRESSION, "An expression of measures and parameters, instead of `of`."),
         "method": Field(Choice(("auto", *METHOD_NAMES)), "Force one method."),
         "accuracy": Field(ACCURACY_SHAPE, "This measure's own accuracy."),
         **ANNOTATION_FIELDS,
     }
 )
+SHARED_KEYS = ("accuracy", *ANNOTATION_FIELDS)
+"""Those that every sort of measure may have."""
 
 # For each subject: the keys that it needs, and those that it may have.
 _KEYS: dict[Subject, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -161,7 +164,7 @@ def _as_importance(measure: Measure, kind: ImportanceKind, model: Model) -> Meas
 
 def _refuse_others(spec: Mapping[str, Any], key: str, allowed: tuple[str, ...], what: str) -> None:
     for name in spec:
-        if name not in (*allowed, "start", "method", "accuracy", *ANNOTATION_FIELDS):
+        if name not in (*allowed, "start", "method", *SHARED_KEYS):
             stats = " or ".join(stat for stat, needs in _ARGUMENT.items() if needs == name)
             remedy = f"Remove it, or set stat: {stats}." if stats and "of" in spec else "Remove it."
             raise InputError(f"{key}.{name}", f"this key means nothing for {what}", remedy)

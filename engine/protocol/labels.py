@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from sojourn.engine.base.arrays import Ints
+
 
 class ErrorKind(IntEnum):
     """From the strongest claim to the weakest: a value made of others has their greatest."""
@@ -32,11 +34,20 @@ LABELS = (
     ("quadrature", ErrorKind.ESTIMATE),
     ("modules", ErrorKind.BOUND),
     ("modules", ErrorKind.ESTIMATE),
+    ("formula", ErrorKind.BOUND),
+    ("formula", ErrorKind.ESTIMATE),
+    ("formula", ErrorKind.CONFIDENCE),
+    ("differentiation", ErrorKind.BOUND),
+    ("differentiation", ErrorKind.ESTIMATE),
+    ("differences", ErrorKind.ESTIMATE),
+    ("differences", ErrorKind.CONFIDENCE),
 )
+_DERIVING = ("formula", "differentiation", "differences")
 KIND_OF_LABEL = np.array([kind for _, kind in LABELS], np.int8)
 METHOD_CODES = {name: code for code, (name, _) in reversed(list(enumerate(LABELS)))}
 """The first label of each method."""
-METHOD_NAMES = tuple(dict.fromkeys(name for name, _ in LABELS[1:]))
+METHOD_NAMES = tuple(dict.fromkeys(name for name, _ in LABELS[1:] if name not in _DERIVING))
+"""Those that a measure can force."""
 ERROR_KINDS = {
     name if METHOD_CODES[name] == code else f"{name}_{kind.name.lower()}": kind.name.lower()
     for code, (name, kind) in enumerate(LABELS)
@@ -46,6 +57,12 @@ ERROR_KINDS = {
 
 def label_code(name: str, kind: ErrorKind | None = None) -> int:
     return METHOD_CODES[name] if kind is None else LABELS.index((name, kind))
+
+
+def labels_by_kind(name: str) -> Ints:
+    """[kind of error] the method's label for it; its first, where it has none."""
+    own = {kind: code for code, (each, kind) in enumerate(LABELS) if each == name}
+    return np.array([own.get(kind, METHOD_CODES[name]) for kind in ErrorKind], np.int8)
 
 
 def best_kind(name: str) -> ErrorKind:

@@ -15,6 +15,7 @@ _RTOL_FACTORS = (1 / 32, 1e-4, 1e-7)
 _ATOL_FACTORS = (1e-4, 1e-16, 1e-40)
 _NEARLY_ZERO = (1e-40, 1e-120, 1e-280)
 _LEAST_RTOL = 1e-13
+LEVELS = len(_RTOL_FACTORS)
 
 
 def tightened(accuracy: Accuracy, level: int, inputs: int) -> Accuracy:

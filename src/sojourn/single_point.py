@@ -115,12 +115,13 @@ def problem_at(
 ) -> Problem:
     """The problem with these parameters fixed, and its one measure called "measure"."""
     spec, files = _spec_of(model)
+    named = spec.get("measures", {})
     if isinstance(measure, str):
-        named = spec.get("measures", {})
         if named and measure.isidentifier() and measure not in named:
             raise InputError("measure", f"the file has no '{measure}'", suggest(measure, named))
         measure = named.get(measure) or {"property": measure}
-    spec = spec | {"measures": {"measure": as_written(measure, "measures.measure", files)}}
+    written = as_written(measure, "measures.measure", files)
+    spec = spec | {"measures": {**(named if "formula" in written else {}), "measure": written}}
     definition = spec["model"]
     known, values = parameter_names(spec, files), dict(definition.get("parameters") or {})
     for name, value in parameters.items():

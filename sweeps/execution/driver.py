@@ -1,6 +1,6 @@
 """Feeding a backlog to a pool, and finding the point to blame when a worker is lost."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from sojourn.sweeps.execution.throughput import Throughput, batch_seconds
 from sojourn.sweeps.planning.plan import Plan
 
 Results = tuple[Batch, Mapping[str, Outcome]]
+_Known = Callable[[Batch], Mapping[str, Outcome]]
 
 _SLICES = 4
 _SUSPECT_PARTS = 8
@@ -25,22 +26,28 @@ _DIED = (
 )
 
 
-def drive(plan: Plan, backlog: Backlog, pool: Pool, throughput: Throughput) -> Iterator[Results]:
+def drive(
+    plan: Plan, backlog: Backlog, pool: Pool, throughput: Throughput, known: _Known = lambda _: {}
+) -> Iterator[Results]:
     """Results as they come. The pool never holds more batches than it can run at once."""
     while pool.running or backlog.peek():
-        _fill(plan, backlog, pool, throughput)
+        _fill(plan, backlog, pool, throughput, known)
         for ended in pool.collect():
             if results := _settle(plan, backlog, pool, throughput, ended):
                 yield results
 
 
-def _fill(plan: Plan, backlog: Backlog, pool: Pool, throughput: Throughput) -> None:
+def _fill(plan: Plan, backlog: Backlog, pool: Pool, throughput: Throughput, known: _Known) -> None:
     pool.expect(throughput.real_seconds(backlog.seconds), backlog.points)
     while (waiting := backlog.peek()) and pool.has_room(waiting.suspect):
         batch = backlog.take(throughput.allowance)
         stops = batch.stops(throughput.allowance / _SLICES)
         task = Solve(
-            plan.points(batch.flat), batch.measures, stops, 1.5 * batch_seconds(pool.slots)
+            plan.points(batch.flat),
+            batch.measures,
+            stops,
+            1.5 * batch_seconds(pool.slots),
+            known(batch),
         )
         pool.start(task, batch, alone=batch.suspect)
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from sojourn.engine.base.memory import memory_limit
+from sojourn.storage.selection import Selection
 from sojourn.storage.store import Store
 from sojourn.sweeps.execution.backlog import Backlog
 from sojourn.sweeps.execution.cost_survey import take_survey
@@ -14,6 +15,7 @@ from sojourn.sweeps.execution.inventory import Inventory
 from sojourn.sweeps.execution.pool import InProcess, Pool
 from sojourn.sweeps.execution.probing import objection
 from sojourn.sweeps.execution.reporting import Reporter, duration
+from sojourn.sweeps.execution.stored_inputs import StoredInputs
 from sojourn.sweeps.execution.throughput import Throughput
 from sojourn.sweeps.experiment.cluster_settings import TIMEOUTS, ClusterSettings
 from sojourn.sweeps.planning.plan import Plan
@@ -40,6 +42,7 @@ class SweepSolver:
         self,
         plan: Plan,
         store: Store,
+        selection: Selection,
         inventory: Inventory,
         settings: ClusterSettings,
         client: "Client | None",
@@ -49,6 +52,7 @@ class SweepSolver:
         """Workers are stopped when `stack` closes."""
         self._plan, self._store, self._inventory = plan, store, inventory
         self._settings, self._reporter, self._stack = settings, reporter, stack
+        self._known = StoredInputs(plan.problem, store, selection)
         self._workers: DaskPool | None = None
         self._pool: Pool = InProcess(plan.problem)
         self._throughput, self._warned, self._largest_bytes = Throughput(), False, 0
@@ -70,7 +74,9 @@ class SweepSolver:
         total = self._backlog.points
         self._report(total)
         while self._backlog.peek():
-            for results in drive(self._plan, self._backlog, self._pool, self._throughput):
+            for results in drive(
+                self._plan, self._backlog, self._pool, self._throughput, self._known
+            ):
                 yield results
                 self._report(total)
                 if self._throughput.is_known and self._workers_pay(0.0):
@@ -142,7 +148,7 @@ class SweepSolver:
             if refusal is None:
                 continue
             backlog = Backlog(self._plan, self._store, self._inventory, self._survey.costs, name)
-            trials = drive(self._plan, backlog, self._pool, Throughput())
+            trials = drive(self._plan, backlog, self._pool, Throughput(), self._known)
             if all((outcomes[name].failure >= 0).all() for _, outcomes in trials):
                 raise refusal
             while self._pool.running:

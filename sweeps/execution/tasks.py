@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -42,6 +42,8 @@ class Solve:
     """Where each slice ends."""
     patience: float
     """Seconds after which no further slice is begun."""
+    known: Mapping[str, Outcome] = field(default_factory=dict)
+    """What the store has of the measures that formulas name."""
 
     def run(self, problem: Problem, executor: Executor | None = None) -> Solved:
         started, done = time.perf_counter(), 0
@@ -52,8 +54,9 @@ class Solve:
                 raise_if_interrupted()
                 count = stops[-1] - done
                 points = {name: values[done : stops[-1]] for name, values in self.points.items()}
+                known = {n: o.take(np.arange(done, stops[-1])) for n, o in self.known.items()}
                 try:
-                    parts.append(problem.solve(points, count, self.measures, executor))
+                    parts.append(problem.solve(points, count, self.measures, executor, known))
                 except Exception as fault:
                     message = _unforeseen("solving", fault)
                     if count > 1:

@@ -11,10 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from sojourn.analysis.interval import Interval
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.expression import Expr, walk
 from sojourn.engine.language.parser import parse
+from sojourn.engine.numerics.interval import Interval
 
 Operand = Interval | np.ndarray
 """Numbers, or an object array of text."""

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sojourn.analysis.formula import Formula
-from sojourn.analysis.interval import Interval
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.formula import Formula
+from sojourn.engine.numerics.interval import Interval
 
 CASES = {
     "a + b - a * b": lambda a, b: a + b - a * b,
