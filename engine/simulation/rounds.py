@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
+from typing import Protocol
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.terms import Accuracy
-from sojourn.engine.simulation.sampler import Block, Sampler
+from sojourn.engine.simulation.sampler import Block
 from sojourn.engine.simulation.usage import Usage, joined
 
 _PILOT_PATHS = 16
@@ -21,20 +22,31 @@ _BLOCKS_IN_FLIGHT = 256
 _LEAST_EVENT_BUDGET, _EVENTS_PER_ALLOWED_PATH = 2_000_000_000, 2000
 
 
+class Walks(Protocol):
+    @property
+    def groups(self) -> int: ...
+
+    def block(self, marks: Floats, first: int, count: int) -> Block: ...
+
+    def twin(self) -> "Walks": ...
+
+
 class Rounds:
     """Paths 0, 1, 2, ... to one set of marks, up to the limit on paths or its worth in events."""
 
     def __init__(
         self,
-        sampler: Sampler,
+        sampler: Walks,
         marks: Floats,
         most_paths: int,
         executor: Executor | None,
         spent: int = 0,
+        budget: int | None = None,
     ) -> None:
         self._sampler, self._marks, self._executor = sampler, marks, executor
         self._most_paths, self._spent = most_paths, spent
-        self._budget = max(_LEAST_EVENT_BUDGET, _EVENTS_PER_ALLOWED_PATH * most_paths)
+        usual = max(_LEAST_EVENT_BUDGET, _EVENTS_PER_ALLOWED_PATH * most_paths)
+        self._budget = usual if budget is None else budget
         self.paths = self.events = self.draws = self.unsettled = 0
         self.tail_index = np.inf
         self.usage: Usage | None = None
@@ -59,9 +71,9 @@ class Rounds:
         least = min(LEAST_PATHS, self._most_paths)
         return self.spent + factor * least * (self.events / self.paths + 1) <= self._budget
 
-    def first(self) -> Iterator[Floats]:
+    def first(self, least: int = LEAST_PATHS) -> Iterator[Floats]:
         yield from self.more(min(_PILOT_PATHS, self._most_paths))
-        yield from self.more(min(LEAST_PATHS - self.paths, self.affordable()))
+        yield from self.more(min(least - self.paths, self.affordable()))
 
     def wanted(self, values: Floats, errors: Floats, accuracy: Accuracy) -> int:
         """How many more paths to walk; 0 when the accuracy is met or no more may be."""
@@ -91,16 +103,16 @@ class Rounds:
             yield block.outcomes
 
 
-def _walk_block(sampler: Sampler, marks: Floats, first: int, count: int) -> Block:
+def _walk_block(sampler: Walks, marks: Floats, first: int, count: int) -> Block:
     return sampler.block(np.array(marks), first, count)
 
 
-def _walk_own_block(sampler: Sampler, marks: Floats, first: int, count: int) -> Block:
+def _walk_own_block(sampler: Walks, marks: Floats, first: int, count: int) -> Block:
     """With a cache of its own, since the executor may run threads."""
     return _walk_block(sampler.twin(), marks, first, count)
 
 
-def _spread(executor: Executor, tasks: list[tuple[Sampler, Floats, int, int]]) -> Iterator[Block]:
+def _spread(executor: Executor, tasks: list[tuple[Walks, Floats, int, int]]) -> Iterator[Block]:
     waiting = deque(tasks)
     running: deque[Future[Block]] = deque()
     try:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,8 +21,9 @@ from sojourn.engine.simulation.state_cache import (
 from sojourn.engine.simulation.usage import Usage, drift_sums, no_usage
 from sojourn.engine.simulation.walk import Goal, Walker
 
-_CACHE_NODES = 1 << 16
+CACHE_NODES = 1 << 16
 _EVENTS_PER_SLICE = 2_000_000
+_Tables = TypeVar("_Tables", bound=tuple[Any, ...])
 
 
 class WalkError(Exception):
@@ -42,25 +44,36 @@ class Block:
     draws: int
     unsettled: int
     tail_index: float
-    usage: Usage
+    usage: Usage | None
+
+
+def owned(tables: _Tables) -> _Tables:
+    """A named tuple with arrays of its own. Those from another process may be read-only."""
+    fields = (
+        np.array(each)
+        if isinstance(each, np.ndarray)
+        else owned(each)
+        if isinstance(each, tuple)
+        else each
+        for each in tables
+    )
+    return type(tables)(*fields)
 
 
 class Sampler:
-    def __init__(self, rules: Rules, goal: Goal, groups: int, seed: int) -> None:
+    def __init__(
+        self, rules: Rules, goal: Goal, groups: int, seed: int, expands: bool = True
+    ) -> None:
+        """Unless it `expands`, it treats every model as too large for the cache."""
         self.rules, self.goal, self.groups, self.seed = rules, goal, groups, seed
+        self._expands = expands
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Sampler, (self.rules, self.goal, self.groups, self.seed)
+        return Sampler, (self.rules, self.goal, self.groups, self.seed, self._expands)
 
-    def twin(self) -> "Sampler":
-        """With arrays of its own. Those from another process may be read-only."""
-
-        def own(fields: tuple[object, ...]) -> list[object]:
-            return [np.array(field) if isinstance(field, np.ndarray) else field for field in fields]
-
-        return Sampler(
-            Rules._make(own(self.rules)), Goal._make(own(self.goal)), self.groups, self.seed
-        )
+    def twin(self, expands: bool = True) -> "Sampler":
+        expands &= self._expands
+        return Sampler(owned(self.rules), owned(self.goal), self.groups, self.seed, expands)
 
     @property
     def reachability(self) -> Reachability:
@@ -81,10 +94,10 @@ class Sampler:
     @cached_property
     def _expanded(self) -> tuple[StateCache, Reachability]:
         goal, stops = self.goal, self.stops
-        cache = empty_cache(self.rules, goal.initial.shape[1], _CACHE_NODES)
-        if expand_all(self.rules, cache, goal.initial, stops):
+        cache = empty_cache(self.rules, goal.initial.shape[1], CACHE_NODES)
+        if self._expands and expand_all(self.rules, cache, goal.initial, stops):
             return cache, reachability(cache, goal.mode, stops)
-        return empty_cache(self.rules, goal.initial.shape[1], _CACHE_NODES), Reachability()
+        return empty_cache(self.rules, goal.initial.shape[1], CACHE_NODES), Reachability()
 
     def walker(self, goal: Goal, count: int) -> Walker:
         """Before the first of `count` paths through `cache`."""

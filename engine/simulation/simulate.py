@@ -21,6 +21,8 @@ from sojourn.engine.simulation import walk
 from sojourn.engine.simulation.extent import extent
 from sojourn.engine.simulation.long_run import long_run
 from sojourn.engine.simulation.model_tables import ModelTables
+from sojourn.engine.simulation.rare.estimate import RareEstimator
+from sojourn.engine.simulation.rare.problem import RareProblem, is_supported
 from sojourn.engine.simulation.reachability import Reachability
 from sojourn.engine.simulation.rounds import Rounds
 from sojourn.engine.simulation.sampler import Sampler, WalkError
@@ -59,10 +61,18 @@ def simulate(task: Task, seed: int, limits: Limits, executor: Executor | None) -
     try:
         sizes = _reward_sizes(tables.measure.reward, sampler.reachability, layout)
         unseen = Unseen(tables, layout, sampler)
+        rare = Answer.empty(task.arguments.shape)
+        if is_supported(task.model, measure):
+            problem = RareProblem(measure, sampler, unseen)
+            estimator = RareEstimator(problem, sizes, limits.paths, executor)
+            rare = answered_by("simulation", *estimator.estimate(task.times, task.arguments))
+        if not np.isnan(rare.values).any():
+            return rare
         if mode == walk.WINDOWS:
             values, errors = long_run(sampler, sizes, unseen, limits.paths, executor)
             return answered_by("simulation", values[None], errors[None])
-        return _sample(task, sampler, sizes, unseen, Rounds(sampler, marks, limits.paths, executor))
+        rounds = Rounds(sampler, marks, limits.paths, executor)
+        return _sample(task, sampler, sizes, unseen, rounds, rare)
     except WalkError as stuck:
         raise tables.explain(layout, stuck) from None
     except UnsolvedError as fault:
@@ -138,8 +148,14 @@ def _tally(measure: Measure, sampler: Sampler, span: Span, arguments: Floats) ->
 
 
 def _sample(
-    task: Task, sampler: Sampler, sizes: tuple[float, float], unseen: Unseen, rounds: Rounds
+    task: Task,
+    sampler: Sampler,
+    sizes: tuple[float, float],
+    unseen: Unseen,
+    rounds: Rounds,
+    rare: Answer,
 ) -> Answer:
+    """For the cells that `rare` has left empty."""
     measure, times = task.measure, task.times
     tallies = [
         _tally(measure, sampler, _span(measure, time, *sizes), arguments)
@@ -150,7 +166,7 @@ def _sample(
     at_start = None
     if averaged and (times == 0).any():  # the average over no time is the rate at time 0
         at_start = Sampler(sampler.rules, sampler.goal._replace(mode=walk.RATE_AT), 0, sampler.seed)
-    blocks = rounds.first()
+    blocks, plain = rounds.first(), np.isnan(rare.values)
     while True:
         for outcomes in blocks:
             for tally, mark, time in zip(tallies, marks, times, strict=True):
@@ -165,13 +181,14 @@ def _sample(
         if not rounds.draws:  # with no random draw, every path is the same
             errors = np.where(np.isfinite(values), 64 * ROUNDOFF * np.abs(values), 0.0)
             break
-        count = rounds.wanted(values, errors, measure.accuracy)
+        count = rounds.wanted(values[plain], errors[plain], measure.accuracy)
         if not count and isinstance(tallies[0], Moments):
             errors = _with_unseen(task, unseen, rounds, tallies, values, errors)
-            count = rounds.wanted(values, errors, measure.accuracy)
+            count = rounds.wanted(values[plain], errors[plain], measure.accuracy)
         if not count:
             break
         blocks = rounds.more(count)
+    values, errors = np.where(plain, values, rare.values), np.where(plain, errors, rare.errors)
     failure = "too few paths had a finite outcome, or the outcomes are infinite with both signs"
     answer = replace(answered_by("simulation", values, errors), failure=failure)
     unbounded = sampler.goal.mode >= walk.TIME_TO_EARN and rounds.draws

@@ -55,19 +55,19 @@ def widened(errors: Floats, excess: Floats, sizes: Floats, orders: Ints, count: 
 
 class Unseen:
     def __init__(self, tables: ModelTables, layout: StateLayout, sampler: Sampler) -> None:
-        self.measure, self._tables, self._layout = tables.measure, tables, layout
+        self.measure, self.tables, self.layout = tables.measure, tables, layout
         self._sampler, self._mode = sampler, sampler.goal.mode
 
     @cached_property
     def influencing(self) -> Bools:
-        return influencing(self._tables.model, self.measure)
+        return influencing(self.tables.model, self.measure)
 
     @cached_property
     def laws(self) -> ClockLaws:
         """By the clocks of a `Usage`."""
         if self._sampler.reachability.complete:
-            return self._tables.clock_laws(self._sampler.cache)
-        return self._tables.event_laws(self._layout)
+            return self.tables.clock_laws(self._sampler.cache)
+        return self.tables.event_laws(self.layout)
 
     def chain(self, horizon: float) -> Surrogate:
         ends = columns.FINISHED | columns.ENDLESS if self._mode > walk.WINDOWS else 0
@@ -127,9 +127,9 @@ class Unseen:
 
     def _visits(self, chain: Surrogate, usage: Usage, paths: int) -> Floats:
         arrivals = np.bincount(chain.target, usage.taken[chain.move], chain.size)
-        return arrivals + paths * self._start(chain)
+        return arrivals + paths * self.start(chain)
 
-    def _start(self, chain: Surrogate) -> Floats:
+    def start(self, chain: Surrogate) -> Floats:
         """The initial states are the first nodes."""
         chances = np.diff(self._sampler.goal.initial_sums, prepend=0.0)
         return np.append(chances, np.zeros(chain.size))[: chain.size]
@@ -167,7 +167,7 @@ class Unseen:
         order: int,
     ) -> Floats:
         """[0 to order] of what is earned from each entry, or rare start, until the way home."""
-        start = self._start(chain) * ~home * (self._mode != walk.WINDOWS)
+        start = self.start(chain) * ~home * (self._mode != walk.WINDOWS)
         found = np.zeros(order + 1)
         if not (entries.any() or start.any()):
             return found
@@ -202,7 +202,7 @@ class Unseen:
             held = away.total(sizes**k * stay) * (_PEAK / time)
             # A state that paths pass through need not have been seen at this very time.
             passed = _SEEN / paths * (np.ptp(visited) if len(visited) else 0.0) ** k
-            found[k] = entries @ held[chain.target] + self._start(chain) @ held + passed
+            found[k] = entries @ held[chain.target] + self.start(chain) @ held + passed
         return found
 
     def _declared(
@@ -211,17 +211,17 @@ class Unseen:
         """With no graph: the impulses of events that hardly fired, and the size of a rate."""
         if self._mode in (walk.PASSAGE, walk.TIME_TO_EARN):
             return np.zeros(order + 1), 1.0
-        found, events = np.zeros(order + 1), self._tables.model.events
+        found, events = np.zeros(order + 1), self.tables.model.events
         for at, impulse in self.measure.reward.impulses.items():
             if usage.taken[at] * share < _SEEN:
-                rate = extent(events[at].weight, self._layout)[1]
+                rate = extent(events[at].weight, self.layout)[1]
                 is_rate = events[at].timing == Timing.RATE
                 expected = min(_SEEN, rate * usage.time[0] * share) if is_rate else _SEEN
-                size = max(map(abs, extent(impulse, self._layout)))
+                size = max(map(abs, extent(impulse, self.layout)))
                 if expected > 0:
                     found += expected / paths * np.float64(size) ** np.arange(order + 1.0)
         # The declared ranges may be far wider than any path goes.
-        declared = max(map(abs, extent(self.measure.reward.rate, self._layout)))
+        declared = max(map(abs, extent(self.measure.reward.rate, self.layout)))
         return found, min(declared, max(10 * mean_rate, 1.0))
 
     def _long_delays(self, usage: Usage, horizon: float, rate: float, order: int) -> Floats:

@@ -31,8 +31,8 @@ def no_usage(cache: StateCache, complete: bool, events: int, variables: int) -> 
     return Usage(complete, *arrays)
 
 
-def joined(first: Usage | None, second: Usage) -> Usage:
-    if first is None:
+def joined(first: Usage | None, second: Usage | None) -> Usage | None:
+    if first is None or second is None:
         return second
     return Usage(
         second.complete,

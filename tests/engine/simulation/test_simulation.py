@@ -226,7 +226,7 @@ def test_numbers_depend_on_neither_the_workers_nor_the_memory_of_states(monkeypa
     monkeypatch.setattr(rounds, "_BLOCK_EVENTS", 20_000)
     monkeypatch.setattr(rounds, "_EVENTS_WORTH_SENDING", 0)
     alone = problem_of(WALK, {"m": measure}).solve({}, 1)["m"]
-    monkeypatch.setattr(sampler, "_CACHE_NODES", 16)
+    monkeypatch.setattr(sampler, "CACHE_NODES", 16)
     with ThreadPoolExecutor(3) as executor:
         spread = problem_of(WALK, {"m": measure}).solve({}, 1, executor=executor)["m"]
     assert (alone.values, alone.errors) == (spread.values, spread.errors)

@@ -28,7 +28,7 @@ def queue(room, arrival, service):
 @pytest.mark.parametrize("too_large", [False, True])
 def test_an_overloaded_queue_is_followed_until_it_is_full(too_large, monkeypatch):
     if too_large:
-        monkeypatch.setattr("sojourn.engine.simulation.sampler._CACHE_NODES", 64)
+        monkeypatch.setattr("sojourn.engine.simulation.sampler.CACHE_NODES", 64)
     model = queue(100, "uniform(0.5, 1.5)", "uniform(1, 1.5)")
     value, error = simulated(model, {"of": "steady_reward", "reward": "lost"}, atol=1e-3)
     assert abs(value - 0.2) <= 1.5 * error <= 0.01

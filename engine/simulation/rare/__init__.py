@@ -1,0 +1,1 @@
+"""Rare events, by importance sampling and splitting. See docs/methods/simulation.md."""
