@@ -73,7 +73,11 @@ def long_run(
             if not count:
                 return values, errors
             blocks = rounds.more(count)
-        if not rounds.affords_longer(LONGER):
+        # Do not spend the limits on a warm-up that is known to outlast them by far.
+        needed = (
+            unseen.transient_time / (100 * horizon) if 2 * rounds.unsettled > rounds.paths else 0
+        )
+        if not rounds.affords_longer(max(LONGER, needed)):
             break
         horizon, spent = horizon * LONGER, rounds.spent + rounds.paths
     raise UnsolvedError("the paths had not forgotten their start when limits.paths was spent")

@@ -99,6 +99,15 @@ class Unseen:
         found += self._long_delays(usage, horizon, rate, order) * (share / rounds.paths)
         return found / scale ** np.arange(order + 1.0)
 
+    @cached_property
+    def transient_time(self) -> float:
+        """By the surrogate, until a path is in a closed class; 0 if there is no surrogate."""
+        if not self._sampler.reachability.complete:
+            return 0.0
+        chain = self.chain(math.inf)
+        passing = chain.solver((chain.flags & columns.TRANSIENT) != 0, 0.0)
+        return float(self.start(chain) @ passing.total(chain.stay_moments(1, 0.0)[1]))
+
     def long_run_span(self, span: float) -> float:
         """How far the long run can be from any value; `span` leaves out the flow of impulses."""
         return math.inf if self.measure.reward.impulses else span

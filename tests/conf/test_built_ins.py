@@ -8,6 +8,7 @@ from sojourn.cli.main import main
 from sojourn.conf import built_in, summary
 from sojourn.sweeps.experiment import load_experiment
 from sojourn.sweeps.planning.plan import make_plan
+from tests.engine.simulation.rare_problems import data_loss
 
 
 def solved(name, measure, *overrides):
@@ -82,7 +83,14 @@ def test_the_best_period_of_rejuvenation_lies_inside_the_sweep():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", built_in("experiment"))
+def test_the_erasure_code_is_as_durable_as_its_failure_rates_say():
+    found = solved("erasure_code", "loss_in_five_years", "rebuild_time=24", "parity=1,2")
+    truths = [data_loss(8 + parity, parity, 1.5, 4e5, 24, 43800)[2] for parity in (1, 2)]
+    assert found == pytest.approx(truths, rel=0.075)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(set(built_in("experiment")) - {"erasure_code"}))
 def test_every_point_is_solved_without_simulation(name, tmp_path):
     dataset = sojourn.run(name, [f"output={tmp_path / 'result.zarr'}", "cluster=in_process"])
     assert (dataset.status == 1).all()

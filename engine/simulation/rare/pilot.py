@@ -26,7 +26,11 @@ def run_pilot(splitter: Splitter, marks: Floats, number: int, cost: int = _COST)
     while spent < cost:
         count = max(min(3 * roots, (cost - spent) * roots // max(spent, 1) + 1), 1)
         block = splitter.block(marks, _FIRST_ROOT + (number << 32) + roots, count, flow)
-        roots, spent, scored = roots + count, spent + block.events, scored or bool(block.outcomes.any())
+        roots, spent, scored = (
+            roots + count,
+            spent + block.events,
+            scored or bool(block.outcomes.any()),
+        )
     return Pilot(flow, roots, spent, scored)
 
 

@@ -14,7 +14,11 @@ def tandem_overflow(top):
         "state": {"a": {"max": room, "initial": 1}, "b": {"max": top, "initial": 0}},
         "events": {
             "arrive": {"when": f"a < {room}", "rate": 1, "then": {"a": "a + 1"}},
-            "pass": {"when": f"a > 0 and b < {top}", "rate": 4, "then": {"a": "a - 1", "b": "b + 1"}},
+            "pass": {
+                "when": f"a > 0 and b < {top}",
+                "rate": 4,
+                "then": {"a": "a - 1", "b": "b + 1"},
+            },
             "leave": {"when": "b > 0", "rate": 2, "then": {"b": "b - 1"}},
         },
     }
@@ -43,7 +47,9 @@ def data_loss(count, parity, shape, scale, rebuild, time):
     grid = np.linspace(0, time, 4001)
     failed = stats.weibull_min(shape, scale=scale).cdf
     first = np.diff(failed(grid))
-    renewals = np.append(0, np.cumsum(first + np.convolve(first, np.append(0, first))[: len(first)]))
+    renewals = np.append(
+        0, np.cumsum(first + np.convolve(first, np.append(0, first))[: len(first)])
+    )
     middles = (grid[1:] + grid[:-1]) / 2
     down = np.interp(middles, grid, renewals) - np.interp(middles - rebuild, grid, renewals)
     others = stats.binom(count - 1, down).pmf(parity)

@@ -136,6 +136,12 @@ def test_the_long_run_waits_for_a_slow_fall_into_one_of_two_classes():
     assert agrees(sojourn.solve(model, measure | {"accuracy": {"atol": 0.03}}), 0.75)
 
 
+@pytest.fixture
+def plain_paths(monkeypatch):
+    monkeypatch.setattr("sojourn.engine.simulation.simulate.is_supported", lambda *_: False)
+
+
+@pytest.mark.usefixtures("plain_paths")
 def test_an_event_never_seen_has_an_error_that_covers_it():
     measure = {"of": "instant_reward", "reward": "1000 * done", "time": 1, "method": "simulation"}
     found = swept(once("weibull(2, 1000)"), measure, {"limits": {"paths": 5000}})
@@ -176,6 +182,7 @@ def test_a_loss_never_seen_is_covered_whatever_its_unit(measure, truth):
     ("reward", "span"),
     [("done", 1), ("1e6 * done / 2", 5e5), ("min(x, 7) if done and x >= 0 else -1", 8)],
 )
+@pytest.mark.usefixtures("plain_paths")
 def test_the_range_of_a_model_too_large_to_expand_comes_from_its_declaration(reward, span):
     model = once("weibull(2, 1e5)")
     model["state"]["x"] = {"max": 10**9, "initial": 0}

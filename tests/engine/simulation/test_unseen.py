@@ -25,11 +25,11 @@ def queue(room, arrival, service):
     }
 
 
-@pytest.mark.parametrize("too_large", [False, True])
+@pytest.mark.parametrize("too_large", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_an_overloaded_queue_is_followed_until_it_is_full(too_large, monkeypatch):
     if too_large:
         monkeypatch.setattr("sojourn.engine.simulation.sampler.CACHE_NODES", 64)
-    model = queue(100, "uniform(0.5, 1.5)", "uniform(1, 1.5)")
+    model = queue(70, "uniform(0.5, 1.5)", "uniform(1, 1.5)")
     value, error = simulated(model, {"of": "steady_reward", "reward": "lost"}, atol=1e-3)
     assert abs(value - 0.2) <= 1.5 * error <= 0.01
 

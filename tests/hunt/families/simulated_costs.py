@@ -1,16 +1,34 @@
-"""The simulated distribution of a unit's cost. The levels of one case share their paths."""
+"""A simulated queue that may be overloaded, with a rare large loss beside its everyday costs."""
 
-from tests.hunt.case import Case, levels_around, log_uniform, price, simulated
-from tests.hunt.repairable import Unit
+from dataclasses import replace
 
-CASES, QUICK = 400, [0, 1]
+from tests.hunt.case import Case, Spelling, log_uniform, price
+
+CASES, QUICK = 1000, [0]
 
 
 def case(rng):
-    unit = Unit(
-        log_uniform(rng, 1e-3, 0.02), int(rng.integers(1, 4)), 1.0, *(price(rng) for _ in range(3))
-    )
-    levels = levels_around(rng, *unit.rough_cost(8760), 4, least=1)
-    measure = {"of": "accumulated_reward", "reward": "cost", "time": 8760, "stat": "cdf"}
-    spelling = simulated(rng, unit.model(), {**measure, "level": levels})
-    return Case([spelling], unit.cdf(8760, levels), unit.doubt(8760))
+    room, load = int(log_uniform(rng, 3, 60)), log_uniform(rng, 0.4, 2.5)
+    kind = rng.integers(3)
+    # A long run goes on until it has seen enough fires.
+    fire = log_uniform(rng, 1e-10 if kind else 1e-5, 1e-4)
+    loss = log_uniform(rng, 1e-3, 10) / fire
+    model = {
+        "state": {"q": {"max": room, "initial": 0}, "burning": {"initial": False}},
+        "events": {
+            "arrive": {"rate": load, "then": {"q": f"min(q + 1, {room})"}},
+            "serve": {"when": "q > 0", "delay": "erlang(2, 2)", "then": {"q": "q - 1"}},
+            "fire": {"when": "not burning", "rate": fire, "then": {"burning": True}},
+            "out": {"when": "burning", "rate": 0.5, "then": {"burning": False}},
+        },
+    }
+    everyday = {"arrive": f"{price(rng)} * (q == {room})", "serve": 0.1}
+    costs = [{"impulse": everyday | {event: loss}} for event in ("fire", "out")]
+    costs += [{"rate": f"{loss} * burning", "impulse": everyday}, {"impulse": everyday}]
+    model["rewards"] = {"cost": costs[rng.integers(len(costs))]}
+    timed = {"of": "accumulated_reward", "time": log_uniform(rng, 5, 300)}
+    measures = [{"of": "steady_reward"}, timed, timed | {"stat": "variance"}]
+    solved = Spelling(model, measures[kind] | {"reward": "cost"})
+    settings = {"accuracy": {"rtol": 0.05 if kind else 0.3}, "limits": {"paths": 5000}}
+    settings["seed"] = int(rng.integers(1 << 30))
+    return Case([solved, replace(solved, settings=settings).by("simulation")])
