@@ -52,7 +52,7 @@ def _censored(mark: str, file: str) -> InputError:
         f"{mark} seems to mark censored times: units that were still running, whose lives are "
         "longer than the times given. `empirical` would take every time for a failure",
         "Leaving out the marks, or those rows, gives too short a life. Use a distribution that is "
-        "fitted with the censoring.",
+        f'fitted with the censoring: fit("{file}", weibull), with a column `censored` or `failed`.',
         file,
     )
 

@@ -25,6 +25,7 @@ from sojourn.engine.language.expression import (
     reduce_left,
 )
 from sojourn.engine.language.files import Files
+from sojourn.engine.language.fits import fitted_law
 from sojourn.engine.language.law_syntax import FAMILIES, LAW_OPS, empirical_law, law_operands
 from sojourn.engine.language.parser import parse, too_deep
 from sojourn.engine.language.profiles import read_steps
@@ -280,6 +281,11 @@ class _Resolver:
     def call(self, function: str, trees: tuple[Expr, ...]) -> Expr:
         if function == "empirical":
             return empirical_law(trees, self.scope.files, self.key)
+        if function == "fit":
+            file, family = trees if len(trees) == 2 else (None, None)
+            if family is not None and family.op == "name" and family.value in self.scope:
+                family = self.resolve(family)
+            return fitted_law(file, family, self.scope.files, self.key)
         if function == "entries":
             remedy = "Write entries(CONDITION) as the whole of a reward."
             raise InputError(self.key, "entries counts events, and has no value in a state", remedy)
@@ -291,7 +297,7 @@ class _Resolver:
             raise InputError(
                 self.key,
                 f"unknown function '{function}'",
-                suggest(function, [*_FUNCTIONS, "steps", *FAMILIES]),
+                suggest(function, [*_FUNCTIONS, "steps", "fit", *FAMILIES]),
             )
         operands = [self.number(tree) for tree in trees]
         if function in ("min", "max") and operands:
