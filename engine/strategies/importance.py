@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Bools
-from sojourn.engine.base.faults import Faults
 from sojourn.engine.language.expression import node
 from sojourn.engine.language.measure import ImportanceKind, Measure, Subject
 from sojourn.engine.language.model import Component, Reward
@@ -51,11 +49,11 @@ class Conditionals:
         return self.birnbaum * self.down / self.whole
 
 
-def report_undefined(measure: Measure, empty: Bools, faults: Faults) -> None:
-    """For the cells [time, component, point] whose probabilities were found, but no quotient."""
-    undefined = np.logical_or.reduce(empty)
+def report_undefined(measure: Measure, reply: Reply) -> None:
+    """For the cells whose probabilities were found, but not their quotient."""
+    undefined = np.logical_or.reduce(np.isnan(reply.answer.values)) & reply.reasons.clear
     for column in np.unique(undefined.argmax(axis=0)):
-        faults.add(
+        reply.faults.add(
             undefined[column],
             f"{measure.key}: the importance of '{measure.components[column]}' is "
             "undefined, because it divides by a probability that is 0 or cannot be told from 0. "
@@ -82,7 +80,10 @@ class Conditioning:
         return replace(found, forecasts=forecasts)
 
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
-        return [refined(r, lambda own, level: _solve(own, level, context)) for r in requests]
+        replies = [refined(r, lambda own, level: _solve(own, level, context)) for r in requests]
+        for request, reply in zip(requests, replies, strict=True):
+            report_undefined(request.measure, reply)
+        return replies
 
 
 def _means(request: Request, component: Component, level: int) -> list[Request]:
@@ -90,7 +91,7 @@ def _means(request: Request, component: Component, level: int) -> list[Request]:
     measure = request.measure
     fails = node("not", measure.reward.rate)
     subject = Subject.INSTANT_REWARD if measure.times else Subject.STEADY_REWARD
-    accuracy = tightened(measure.accuracy, level, 1)
+    accuracy = tightened(measure, level, 1)
     measure = replace(measure, subject=subject, accuracy=accuracy, importance=None, components=())
     return [
         Request(
@@ -124,7 +125,6 @@ def _solve(request: Request, level: int, context: SolveContext) -> Reply:
     for each in replies:
         reply.faults.absorb(each.faults, np.arange(request.points))
         reply.states = np.maximum(reply.states, each.states)
-    report_undefined(request.measure, np.isnan(found.values), reply.faults)
     return reply
 
 

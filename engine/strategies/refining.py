@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sojourn.engine.base.terms import Accuracy
+from sojourn.engine.language.measure import Measure
 from sojourn.engine.protocol.labels import ErrorKind
 from sojourn.engine.strategies.strategy import Reply, Request
 
@@ -18,25 +19,32 @@ _LEAST_RTOL = 1e-13
 LEVELS = len(_RTOL_FACTORS)
 
 
-def tightened(accuracy: Accuracy, level: int, inputs: int) -> Accuracy:
-    rtol = min(max(accuracy.rtol * _RTOL_FACTORS[level], _LEAST_RTOL), 1e-3)
-    return Accuracy(rtol, accuracy.atol * _ATOL_FACTORS[level] / inputs or _NEARLY_ZERO[level])
+def tightened(measure: Measure, level: int, inputs: int) -> Accuracy:
+    """A quotient needs its inputs to a relative accuracy, however small they are."""
+    rtol = min(max(measure.accuracy.rtol * _RTOL_FACTORS[level], _LEAST_RTOL), 1e-3)
+    atol = 0.0 if measure.importance else measure.accuracy.atol * _ATOL_FACTORS[level] / inputs
+    return Accuracy(rtol, atol or _NEARLY_ZERO[level])
 
 
 def refined(request: Request, solve: Callable[[Request, int], Reply]) -> Reply:
-    """Goes on to the next level where the accuracy is missed, for as long as that helps."""
+    """Goes on to the next level where the accuracy is missed, for as long as that helps.
+
+    So it does for an empty cell with no fault or reason, such as a quotient of 0 and 0.
+    """
     reply, accuracy = solve(request, 0), request.measure.accuracy
     best, points = reply.answer, np.arange(request.points)
     for level in range(1, len(_RTOL_FACTORS)):
-        missed = (best.errors > accuracy.allowed(best.values)) & (
-            best.kinds != ErrorKind.CONFIDENCE
-        )
+        unknown = np.isnan(best.values) & reply.faults.clear & reply.reasons.clear
+        missed = unknown | (best.errors > accuracy.allowed(best.values))
+        missed &= best.kinds != ErrorKind.CONFIDENCE
         if not len(points := points[missed.any(axis=(0, 1))[points]]):
             break
-        again, errors = solve(request.select(points), level).answer, best.errors[..., points]
+        again = solve(request.select(points), level).answer
+        errors = np.where(unknown, np.inf, best.errors)[..., points]
         better = missed[..., points] & ~np.isnan(again.values) & (again.errors < errors)
         for name in ("values", "errors", "methods"):
             table = getattr(best, name)
             table[..., points] = np.where(better, getattr(again, name), table[..., points])
-        points = points[(better & (again.errors < errors / 2)).any(axis=(0, 1))]
+        helped = unknown[..., points] | (better & (again.errors < errors / 2))
+        points = points[helped.any(axis=(0, 1))]
     return reply

@@ -97,6 +97,8 @@ class _Attempt:
             step = max(1, _CHUNK_NUMBERS // (plan.rows * _times(plan, request)))
             for chunk in np.split(points, range(step, len(points), step)):
                 found = refined(request.select(chunk), partial(self._solve_by, plan))
+                if request.measure.importance:
+                    report_undefined(request.measure, found)
                 reply.answer.place(chunk, found.answer)
                 reply.reasons.absorb(found.reasons, chunk)
                 reply.faults.absorb(found.faults, chunk)
@@ -188,7 +190,7 @@ class _Attempt:
             yield points[group], self._partition.plan(key, partial(build, points[group[:1]]))
 
     def _solver(self, request: Request, level: int) -> Solver:
-        accuracy = tightened(request.measure.accuracy, level, len(self._read))
+        accuracy = tightened(request.measure, level, len(self._read))
         return Solver(self._partition, request, self._context, accuracy)
 
     def _solve_by(self, plan: Plan, request: Request, level: int) -> Reply:
@@ -203,8 +205,6 @@ class _Attempt:
             np.where(empty, 0, label).astype(np.int8),
         )
         reply.reasons = solver.failures
-        if request.measure.subject == Subject.IMPORTANCE:
-            report_undefined(request.measure, empty & solver.failures.clear, reply.faults)
         return reply
 
     def _forecast_of(self, plan: Plan) -> Forecast:
