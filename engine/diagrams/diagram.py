@@ -14,8 +14,9 @@ MOST_EDGES = 30_000_000
 
 
 def require_room(edges: int, most: int) -> None:
+    """`most` is what is left of the limit."""
     if edges > most:
-        raise UnsolvedError(f"joining the modules needs a diagram of more than {most:,} edges")
+        raise UnsolvedError(f"joining the modules needs more than {MOST_EDGES:,} edges")
 
 
 @dataclass(frozen=True, eq=False)

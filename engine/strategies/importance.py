@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.language.expression import node
 from sojourn.engine.language.measure import ImportanceKind, Measure, Subject
 from sojourn.engine.language.model import Component, Reward
@@ -91,7 +92,9 @@ def _means(request: Request, component: Component, level: int) -> list[Request]:
     measure = request.measure
     fails = node("not", measure.reward.rate)
     subject = Subject.INSTANT_REWARD if measure.times else Subject.STEADY_REWARD
-    accuracy = tightened(measure, level, 1)
+    # At first no more than is likely to do, since a simulation pays dearly for each digit.
+    accuracy = Accuracy(measure.accuracy.rtol / 8, measure.accuracy.atol / 64)
+    accuracy = tightened(measure, level, 1) if level else accuracy
     measure = replace(measure, subject=subject, accuracy=accuracy, importance=None, components=())
     return [
         Request(

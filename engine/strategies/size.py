@@ -50,7 +50,7 @@ def too_large(instance: Instance, numbers: Numbers, count: int, limit: int) -> F
         if key not in instance.kept:
             values = dict(zip(constants, table[:, group[0] % table.shape[1]].tolist(), strict=True))
             instance.kept[key] = _LowerBound(model, values).bits()
-        if (least := instance.kept[key]) > bits:
+        if (least := instance.kept[key]) > bits + 1e-9:
             found.add(points[group], _refusal(least, limit))
     return found
 

@@ -25,7 +25,7 @@ from sojourn.engine.strategies.modules.plan import Plan
 from sojourn.engine.strategies.modules.solver import Asks, Query, Solver
 from sojourn.engine.strategies.modules.survey import Survey
 
-_MOST_PAIRED_EDGES = 2_000_000  # a larger diagram's pairs seldom fit, and take long to find so
+_MOST_PAIRED_EDGES = 500_000  # a larger diagram's pairs seldom fit, and take long to find so
 _RATIOS = (ImportanceKind.RAW, ImportanceKind.RRW)
 
 

@@ -35,7 +35,7 @@ def lifetime_moments(solver: Solver, law: Law, never: Enclosure) -> Enclosure:
         orders = np.repeat(orders, request.points, axis=1)
     found = Enclosure(*np.full((2, *orders.shape), np.nan))
     endless = (never.values > never.errors).all(axis=0)
-    finite = np.flatnonzero((never.values + never.errors < 1e-250).any(axis=0) & ~endless)
+    finite = np.flatnonzero((np.abs(never.values) + never.errors == 0).any(axis=0) & ~endless)
     for group in equal_columns(orders[:, finite], len(finite)) if len(finite) else ():
         own = np.maximum(orders[:, finite[group[0]]], 1)
         found[:, finite[group]] = _moments(solver.at(finite[group]), law, own)
@@ -57,7 +57,7 @@ def _moments(solver: Solver, law: Law, orders: Floats) -> Enclosure:
     solver = solver.within(Accuracy(rtol, min(solver.accuracy.atol, 1e-6 * rtol / reach.max())))
     edges, beyond = _extents(solver, law, orders, reach)
     found = Enclosure(*np.full((2, *beyond.shape), np.nan))
-    if not len(known := np.flatnonzero(~np.isnan(beyond).any(axis=0))):
+    if not len(known := np.flatnonzero(np.isfinite(beyond).all(axis=0))):
         return found
 
     def integrand(nodes: Floats, points: Ints) -> Enclosure:
@@ -93,6 +93,8 @@ def _extents(
             lost = (value <= error) & (error < 1e-9)
             ends = (spent.all(axis=0) | lost) & np.isnan(beyond[0, going])
             allowance = size * most * np.where(spent, reach[:, None], 16.0**powers)
+            # A tail that is lost before it has stopped counting may hold an infinite moment.
+            allowance[(allowance > 0.01 * least[:, going]) & (least[:, going] > 0)] = np.inf
             end[going[ends]], beyond[:, going[ends]] = rung, allowance[:, ends]
         going = going[np.isnan(beyond[0, going]) & ~np.isnan(tails.values).any(axis=0)]
         if not len(going):
