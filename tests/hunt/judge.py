@@ -97,6 +97,7 @@ def _missed(own, case, others):
         references.append((np.where(strong, other.values, np.nan), other.errors))
     missed = np.zeros(len(own.values))
     for values, errors in references:
-        distance = np.abs(own.values - values)
+        with np.errstate(invalid="ignore"):  # two infinite values agree
+            distance = np.abs(own.values - values)
         missed = np.where(distance > own.errors + errors, np.maximum(missed, distance), missed)
     return missed
