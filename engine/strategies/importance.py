@@ -15,7 +15,7 @@ from sojourn.engine.process.outcome import Description
 from sojourn.engine.protocol.labels import KIND_OF_LABEL, ErrorKind
 from sojourn.engine.protocol.question import Answer
 from sojourn.engine.strategies.dispatch import describe_requests, solve_requests
-from sojourn.engine.strategies.refining import refined, tightened
+from sojourn.engine.strategies.refining import for_inputs, refined
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
 
 # Four intervals must hold at once. This much wider, each misses a quarter as often, or less.
@@ -94,7 +94,7 @@ def _means(request: Request, component: Component, level: int) -> list[Request]:
     subject = Subject.INSTANT_REWARD if measure.times else Subject.STEADY_REWARD
     # At first no more than is likely to do, since a simulation pays dearly for each digit.
     accuracy = Accuracy(measure.accuracy.rtol / 8, measure.accuracy.atol / 64)
-    accuracy = tightened(measure, level, 1) if level else accuracy
+    accuracy = for_inputs(measure, level, 1) if level else accuracy
     measure = replace(measure, subject=subject, accuracy=accuracy, importance=None, components=())
     return [
         Request(

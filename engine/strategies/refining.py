@@ -19,11 +19,15 @@ _LEAST_RTOL = 1e-13
 LEVELS = len(_RTOL_FACTORS)
 
 
-def tightened(measure: Measure, level: int, inputs: int) -> Accuracy:
-    """A quotient needs its inputs to a relative accuracy, however small they are."""
-    rtol = min(max(measure.accuracy.rtol * _RTOL_FACTORS[level], _LEAST_RTOL), 1e-3)
-    atol = 0.0 if measure.importance else measure.accuracy.atol * _ATOL_FACTORS[level] / inputs
-    return Accuracy(rtol, atol or _NEARLY_ZERO[level])
+def tightened(accuracy: Accuracy, level: int, inputs: int) -> Accuracy:
+    rtol = min(max(accuracy.rtol * _RTOL_FACTORS[level], _LEAST_RTOL), 1e-3)
+    return Accuracy(rtol, accuracy.atol * _ATOL_FACTORS[level] / inputs or _NEARLY_ZERO[level])
+
+
+def for_inputs(measure: Measure, level: int, inputs: int) -> Accuracy:
+    """An importance is a quotient, and needs its inputs to a relative accuracy however small."""
+    atol = 0.0 if measure.importance else measure.accuracy.atol
+    return tightened(Accuracy(measure.accuracy.rtol, atol), level, inputs)
 
 
 def refined(request: Request, solve: Callable[[Request, int], Reply]) -> Reply:
@@ -37,7 +41,7 @@ def refined(request: Request, solve: Callable[[Request, int], Reply]) -> Reply:
         unknown = np.isnan(best.values) & reply.faults.clear & reply.reasons.clear
         missed = unknown | (best.errors > accuracy.allowed(best.values))
         missed &= best.kinds != ErrorKind.CONFIDENCE
-        if not len(points := points[missed.any(axis=(0, 1))[points]]):
+        if not len(points := points[missed[..., points].any(axis=(0, 1))]):
             break
         again = solve(request.select(points), level).answer
         errors = np.where(unknown, np.inf, best.errors)[..., points]

@@ -34,7 +34,7 @@ from sojourn.engine.strategies.modules.restricting import (
 from sojourn.engine.strategies.modules.solver import Solver
 from sojourn.engine.strategies.modules.survey import Structure, Survey, structures_of
 from sojourn.engine.strategies.modules.whole import spare_bits
-from sojourn.engine.strategies.refining import refined, tightened
+from sojourn.engine.strategies.refining import for_inputs, refined
 from sojourn.engine.strategies.size import most_bits
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
 
@@ -190,7 +190,7 @@ class _Attempt:
             yield points[group], self._partition.plan(key, partial(build, points[group[:1]]))
 
     def _solver(self, request: Request, level: int) -> Solver:
-        accuracy = tightened(request.measure, level, len(self._read))
+        accuracy = for_inputs(request.measure, level, len(self._read))
         return Solver(self._partition, request, self._context, accuracy)
 
     def _solve_by(self, plan: Plan, request: Request, level: int) -> Reply:

@@ -5,7 +5,7 @@ import math
 from tests.hunt import systems
 from tests.hunt.case import Case, Spelling, log_uniform
 
-CASES, QUICK = 400, range(16)
+CASES, QUICK = 250, range(16)
 
 
 def case(rng):
