@@ -74,7 +74,7 @@ def test_a_small_sample_or_no_axis_is_refused(tmp_path):
 
 def test_a_parameter_with_no_effect_gets_none_on_a_sobol_sample():
     for seed in range(40):
-        points = _unit_cube("sobol", 256, 4, np.random.default_rng(seed))
+        points = np.vstack(list(_unit_cube("sobol", 256, 4, np.random.default_rng(seed))))
         values = (1 + points[:, 0]) / (2 + points[:, 0])
         found, error = sobol.indices(sobol.estimator_for("sobol", points), 4, values, 0 * values)
         assert (abs(found - [1, 0, 0, 0]) <= error).all() and error.max() < 0.01
@@ -82,7 +82,7 @@ def test_a_parameter_with_no_effect_gets_none_on_a_sobol_sample():
 
 @pytest.mark.parametrize("method", ["sobol", "latin", "random", "saltelli"])
 def test_each_sampling_method_covers_ishigamis_indices(method):
-    points = _unit_cube(method, 1024, 4, np.random.default_rng(3))
+    points = np.vstack(list(_unit_cube(method, 1024, 4, np.random.default_rng(3))))
     values = ishigami(dict(zip("xyz", np.pi * (2 * points.T - 1), strict=False)))
     found = sobol.indices(sobol.estimator_for(method, points), 4, values, 0 * values)
     truths = [0.3139, 0.4424, 0, 0], [0.5576, 0.4424, 0.2437, 0]
