@@ -70,7 +70,7 @@ class QuestionBuilder:
         )
         sides = None
         if measure.reward.entries is not None:
-            sides = space.values(_sides(measure.reward.entries, measure.reward.origin), numbers)
+            sides = space.values(entry_sides(measure.reward.entries, measure.reward.origin), numbers)
         conditions = (until, avoid, sides)
         after = self._after(measure, faults)
         work = None
@@ -194,7 +194,7 @@ class QuestionBuilder:
         return self._views[key]
 
 
-def _sides(entries: Expr, origin: Expr) -> Expr:
+def entry_sides(entries: Expr, origin: Expr) -> Expr:
     """1 where the condition holds, -1 where an entry can start, and otherwise 0."""
     return node("if", entries, ONE, node("if", origin, number(-1), ZERO))
 

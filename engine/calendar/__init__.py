@@ -1,0 +1,1 @@
+"""Markov chains whose rates, rewards and jumps follow a calendar."""

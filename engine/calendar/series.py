@@ -1,0 +1,142 @@
+"""Mixtures of the powers of a sparse matrix with no negative entry, over vector lanes."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.deadline import checkpoint
+from sojourn.engine.base.vectors import fused, load, splat, store, where_less
+from sojourn.engine.numerics.poisson import poisson_weights
+from sojourn.engine.process.structure import group_by
+
+FLUSHED = 1e-280
+"""Smaller numbers become 0, since arithmetic below the normal doubles is slow."""
+
+_WIDE, _NARROW = (0,) * 16, (0,)
+_MOST_WIDE_ENTRIES = 200_000
+_OPERATIONS_PER_SLICE = 2e9
+_poisson = functools.lru_cache(maxsize=4096)(poisson_weights)
+
+
+class Pattern(NamedTuple):
+    """A product by rows of its result. Entries take their values from the rows of a table."""
+
+    start: Ints
+    operand: Ints
+    value: Ints
+
+    @staticmethod
+    def of(size: int, operand: Ints, result: Ints, value: Ints) -> "Pattern":
+        """Terms are added in the order given."""
+        start, order = group_by(result, size)
+        return Pattern(*(a.astype(np.uint32) for a in (start, operand[order], value[order])))
+
+
+class Weights(NamedTuple):
+    """A lane takes powers `first` to `last`, with the weights from `offset` on in `pool`."""
+
+    first: Ints
+    last: Ints
+    offset: Ints
+    pool: Floats
+
+    def at(self, stage: int) -> "Weights":
+        return Weights(self.first[stage], self.last[stage], self.offset[stage], self.pool)
+
+
+def one_power(powers: Ints) -> Weights:
+    return Weights(powers, powers, np.zeros_like(powers), np.ones(1))
+
+
+def poisson_mixture(means: Floats, neglect: float) -> tuple[Weights, Floats]:
+    """With the relative error of the weights. A mean of 0 gives the identity, exactly."""
+    distinct, which = np.unique(means, return_inverse=True)
+    found = [_poisson(mean, neglect) if mean else (0, np.ones(1), 0.0) for mean in distinct]
+    first, pools, error = zip(*found, strict=True)
+    lengths, which = np.array([len(pool) for pool in pools]), which.reshape(means.shape)
+    begin = np.array(first)[which]
+    offset = (np.cumsum(lengths) - lengths)[which]
+    weights = Weights(begin, begin + lengths[which] - 1, offset, np.concatenate(pools))
+    return weights, np.array(error)[which]
+
+
+def mix_powers(pattern: Pattern, values: Floats, weights: Weights, vectors: Floats) -> None:
+    """In place, on vectors[lane, row, entry]; `values` is [value, lane].
+
+    The result is the same to the last bit, whatever the width of the processor's vectors.
+    """
+    rows, size = vectors.shape[1:]
+    flat = vectors.reshape(-1, size)
+    order = np.argsort(weights.last, kind="stable")  # so that like lanes go together
+    order = order[np.searchsorted(weights.last[order], 0, "right") :]
+    if not len(order):
+        return
+    chosen = (order[:, None] * rows + np.arange(rows)).ravel()
+    entries = len(pattern.operand)
+    width = _WIDE if len(chosen) > 2 and entries <= _MOST_WIDE_ENTRIES else _NARROW
+    step = len(width) * max(1, int(_OPERATIONS_PER_SLICE / 16 / entries / weights.last.max()))
+    for first in range(0, len(chosen), step):
+        checkpoint()
+        _mix(pattern, values, weights, flat, chosen[first : first + step], rows, width)
+
+
+@kernel
+def _mix(
+    pattern: Pattern,
+    values: Floats,
+    weights: Weights,
+    vectors: Floats,
+    chosen: Ints,
+    rows: int,
+    width: tuple[int, ...],
+) -> None:
+    start, operand, value = pattern
+    size, lanes = vectors.shape[1], len(width)
+    table = _aligned(len(values) * lanes)
+    old, new, total = _aligned(size * lanes), _aligned(size * lanes), _aligned(size * lanes)
+    share, owner = _aligned(lanes), np.empty(lanes, np.int64)
+    zero, tiny = splat(0.0, width), splat(FLUSHED, width)
+    for block in range(0, len(chosen), lanes):
+        earliest, latest = 2**62, 0
+        for lane in range(lanes):
+            vector = chosen[min(block + lane, len(chosen) - 1)]
+            owner[lane] = own = vector // rows
+            earliest, latest = min(earliest, weights.first[own]), max(latest, weights.last[own])
+            for at in range(size):
+                old[at * lanes + lane] = vectors[vector, at]
+        for at in range(len(values)):
+            for lane in range(lanes):
+                table[at * lanes + lane] = values[at, owner[lane]]
+        total[:] = 0.0
+        for power in range(latest + 1):
+            if power:
+                for at in range(size):
+                    found = zero
+                    for entry in range(start[at], start[at + 1]):
+                        factor = load(table, value[entry] * lanes, width)
+                        found = fused(factor, load(old, operand[entry] * lanes, width), found)
+                    store(new, at * lanes, where_less(found, tiny, zero, found))
+                old, new = new, old
+            if power >= earliest:
+                for lane in range(lanes):
+                    own = owner[lane]
+                    taken = weights.first[own] <= power <= weights.last[own]
+                    place = weights.offset[own] + power - weights.first[own]
+                    share[lane] = weights.pool[place] if taken else 0.0
+                weight = load(share, 0, width)
+                for at in range(0, size * lanes, lanes):
+                    store(total, at, fused(weight, load(old, at, width), load(total, at, width)))
+        for lane in range(min(lanes, len(chosen) - block)):
+            for at in range(size):
+                vectors[chosen[block + lane], at] = total[at * lanes + lane]
+
+
+@kernel
+def _aligned(length: int) -> Floats:
+    """A load that straddles two cache lines takes twice as long."""
+    room = np.zeros(length + 8)
+    skipped = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
+    return room[skipped : skipped + length]
