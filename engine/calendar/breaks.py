@@ -111,7 +111,8 @@ class Breaks:
 
     def dates(self, numbers: Numbers, points: Ints, end: Floats) -> tuple[Ints, Floats]:
         """Every break and mesh point up to end[i] at points[i], as (i, date), in no order."""
-        owner, low, high = np.arange(len(points)), np.zeros(len(points)), end
+        owner: Ints = np.arange(len(points))
+        low, high = np.zeros(len(points)), end
         found = [(owner[:0], low[:0])]
         own = {name: numbers[name][points] for name in self.parameters}
         if self.sampled:
@@ -202,7 +203,7 @@ def _run(program: Program, numbers: Numbers, owner: Ints, times: Numbers) -> Flo
     return np.concatenate(parts, axis=1)
 
 
-def check_dates(points: Ints, dates: Floats) -> None:
+def check_dates(points: Ints, dates: Floats | Ints) -> None:
     """`dates` is their number at each point."""
     if (dates > MOST_DATES).any():
         reason = f"the calendar has more than {MOST_DATES:,} dates before it ends or repeats"

@@ -54,7 +54,8 @@ class Moves:
 class Chain:
     """States where time passes. One more, the last, takes the updates that are out of range.
 
-    The points of `part` must agree on `ends`, where the chain stops, and on `sides` (see `entries`).
+    The points of `part` agree on `ends`, where the chain stops, and on `sides`: an entry is a step
+    from a state where that is negative to one where it is positive.
     """
 
     def __init__(
@@ -68,13 +69,16 @@ class Chain:
         sides: Floats | None = None,
     ) -> None:
         self.timetable, self._skeleton, self._part, self._key = timetable, skeleton, part, key
-        self._process, states = part.process, np.arange(part.process.graph.states)
+        self._process = part.process
+        states: Ints = np.arange(part.process.graph.states)
         self._kinds: Ints = np.arange(len(part.process.weight))
         if ends is not None:
             self._process, states, self._kinds = stopped(part.process, ends)
         graph = self._graph = self._process.graph
         events = len(graph.events)
-        self._dated = flags(events, np.array(list(skeleton.weights.impulses), int))[graph.kind_event]
+        self._dated = flags(events, np.array(list(skeleton.weights.impulses), int))[
+            graph.kind_event
+        ]
         slots = [scheduled.index(old) if old in scheduled else NONE for old in skeleton.origin]
         slot_of_event = np.array(slots + [NONE] * (events - len(slots)), int)
         self._slot = slot_of_event[graph.kind_event]
@@ -111,7 +115,7 @@ class Chain:
         self.error = gamma(16) if self._graph.vanishing.any() else gamma(2)
         """Relative, of each weight and each absolute moment."""
 
-    def refuse_overflow(self, points: Ints, vectors: Floats) -> None:
+    def refuse_overflow(self, points: Ints, vectors: Floats | Bools) -> None:
         """`vectors` is [lane, entry], with the states first."""
         wrong = vectors[:, len(self.states) : self.size].any(axis=1)
         if not wrong.any():
@@ -268,5 +272,7 @@ class Chain:
         if not chain.weight_error + chain.initial_error + found.impulse_error <= gamma(14):
             raise UnsolvedError("the immediate events cannot be bypassed accurately")
         signed, absolute = (found.impulse_moments(order, side) for side in (False, True))
-        on_kinds, at_start = (np.array([a[1:], b[1:]]) for a, b in zip(signed, absolute, strict=True))
+        on_kinds, at_start = (
+            np.array([a[1:], b[1:]]) for a, b in zip(signed, absolute, strict=True)
+        )
         return (chain.weight, on_kinds), (chain.initial, at_start)

@@ -20,7 +20,7 @@ breaks_of = functools.lru_cache(maxsize=256)(Breaks)
 
 
 def timetable_of(model: Model, measure: Measure, numbers: Numbers, count: int) -> Timetable:
-    """What is read at a scheduled event, or at a mark, is read at one instant and needs no dates."""
+    """What is read at a scheduled event, or at a mark, needs no dates of its own."""
     scheduled = [event for event in model.events if event.scheduled]
     roots = [w for event in model.events if not event.scheduled for w in event.branch_weights]
     instants = [weight for event in scheduled for weight in true_weights(event)]
@@ -35,7 +35,11 @@ def timetable_of(model: Model, measure: Measure, numbers: Numbers, count: int) -
 
 
 def constant_of(expr: Expr | None, numbers: Numbers, count: int) -> Floats | None:
-    return None if expr is None else np.broadcast_to(evaluate([expr], numbers)[0], count)
+    """A discount or a `since`. One that is out of range has been refused, and 0 stands in."""
+    if expr is None:
+        return None
+    values = np.broadcast_to(evaluate([expr], numbers)[0], count)
+    return np.where((values >= 0) & (values < np.inf), values, 0.0)
 
 
 def check_measure(timetable: Timetable, measure: Measure, faults: Faults) -> None:
@@ -48,7 +52,7 @@ def check_measure(timetable: Timetable, measure: Measure, faults: Faults) -> Non
     fault = InputError(
         measure.key,
         "the long run needs a calendar with a period, and none was found",
-        "A period comes from `every`, `test_every`, `time % P`, `sin` and `cos`, and several need a "
-        "common multiple. Or ask for the average_reward up to some time.",
+        "A period comes from `every`, `test_every`, `time % P`, `sin` and `cos`, and several need "
+        "a common multiple. Or ask for the average_reward up to some time.",
     )
     faults.add((period == 0) | np.isinf(period), fault)

@@ -73,7 +73,9 @@ class Course:
         """[time, lane, output] at times[time, lane], with the allowance by time and then lane."""
         period, settled = (column[at.points] for column in self.chain.timetable.repetition)
         repeats = (period > 0) & np.isfinite(period)
-        start = np.where(repeats & (at.time > settled), settled + (at.time - settled) % period, at.time)
+        start = np.where(
+            repeats & (at.time > settled), settled + (at.time - settled) % period, at.time
+        )
         marks = np.where(start == at.time, times, start + (times - at.time))
         anchor = np.maximum(start, settled)
         turns = (marks.max(axis=0) - anchor) / period
@@ -81,9 +83,13 @@ class Course:
         found = _Findings(self.chain, at.points, times, output)
         if (lanes := np.flatnonzero(~repeats)).size:
             cells = np.arange(times.size).reshape(times.shape)[:, lanes]
-            self._walk(system, at[lanes], start[lanes], at.time[lanes], marks[:, lanes], cells, found)
+            self._walk(
+                system, at[lanes], start[lanes], at.time[lanes], marks[:, lanes], cells, found
+            )
         if (lanes := np.flatnonzero(repeats)).size:
-            cycle = Cycle(self, system, at.points[lanes], anchor[lanes], period[lanes], at.time[lanes])
+            cycle = Cycle(
+                self, system, at.points[lanes], anchor[lanes], period[lanes], at.time[lanes]
+            )
             self._repeat(cycle, at[lanes], start[lanes], marks[:, lanes], lanes, found)
         return found.table.reshape(*times.shape, -1), found.allowance
 
@@ -180,13 +186,21 @@ class Cycle:
     """The map of the period that follows `anchor`. Arrays are [lane]."""
 
     def __init__(
-        self, course: Course, system: System, points: Ints, anchor: Floats, period: Floats, scale: Floats
+        self,
+        course: Course,
+        system: System,
+        points: Ints,
+        anchor: Floats,
+        period: Floats,
+        scale: Floats,
     ) -> None:
         self.course, self.system, self.points = course, system, points
         self.anchor, self.period = anchor, period
         self.scale = np.maximum(scale, anchor + period)
         """Both ends take ties alike, so that an event at the anchor fires once in each period."""
-        self.stages = course.stages(points, anchor, (anchor + period)[None], np.array([self.scale] * 2))
+        self.stages = course.stages(
+            points, anchor, (anchor + period)[None], np.array([self.scale] * 2)
+        )
         self._matrix: tuple[Floats, Allowance] | None = None
 
     def of(self, system: System) -> "Cycle":
@@ -206,7 +220,7 @@ class Cycle:
         return columns, follow(self.system, self.stages, self.course.effort, columns, backward=True)
 
     def squares(self, idle: float = 0.0) -> Iterator[tuple[Floats, Allowance]]:
-        """The map to the powers 1, 2, 4, ...; it is first mixed with a share `idle` of standing still."""
+        """The powers 1, 2, 4, ... of the map, mixed with a share `idle` of standing still."""
         size = self.system.size
         if self._matrix is None:
             matrix = identities(len(self.points), size)

@@ -111,7 +111,9 @@ def _remainder(a: Span, b: Span) -> Span:
 def _wave(op: str, a: Span) -> Span:
     """The slope is at most 1."""
     start, reach = node(op, a[0]), node("+", node("-", a[1], a[0]), number(1e-15))
-    return node("max", node("-", start, reach), number(-1)), node("min", node("+", start, reach), ONE)
+    return node("max", node("-", start, reach), number(-1)), node(
+        "min", node("+", start, reach), ONE
+    )
 
 
 def _lookup(expr: Expr, index: Span) -> Span:

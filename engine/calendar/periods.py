@@ -39,7 +39,8 @@ def _common(first: Floats, second: Floats) -> Floats:
         return found
     longer = np.maximum(first, second)
     ratio = rest = longer / np.minimum(first, second)
-    top, last_top, bottom, last_bottom = np.floor(rest), 1.0, np.ones_like(rest), 0.0
+    top, bottom = np.floor(rest), np.ones_like(rest)
+    last_top, last_bottom = bottom, 0 * bottom
     while (going := np.isinf(found) & (top <= _MOST_TURNS)).any():  # a continued fraction
         close = np.abs(top - ratio * bottom) <= 8 * ROUNDOFF * top
         found = np.where(going & close, longer * bottom, found)

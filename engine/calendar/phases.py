@@ -36,7 +36,7 @@ def phase_graphs(cycle: Cycle) -> Iterator[tuple[Ints, Graph]]:
 
 def _layered(system: System, flows: Bools, jumps: Bools, event: Ints) -> Graph:
     size, everything = system.size, np.arange(system.size)
-    edges = [(everything, everything + size)]
+    edges: list[tuple[Ints, Ints]] = [(everything, everything + size)]
     layer, present = size, np.zeros(system.terms, np.bool_)
 
     def acting(slot: int, terms: Bools) -> tuple[Ints, Ints]:

@@ -36,8 +36,10 @@ class Refinement:
             before = before[..., np.isin(points, solved)]
             self.values[..., solved], self.errors[..., solved] = values, errors
             # A smaller neglect is of use only while it goes on helping.
-            again = ~self.accuracy.met(values, errors) & np.isfinite(errors) & ~(errors > before / 2)
-            again = again.any(axis=(0, 1)) & (neglect != _NEGLECTS[-1])
+            helps = (
+                ~self.accuracy.met(values, errors) & np.isfinite(errors) & ~(errors > before / 2)
+            )
+            again = helps.any(axis=(0, 1)) & (neglect != _NEGLECTS[-1])
             if smooth:
                 self._halve_steps(solved[~again], neglect)
             points = solved[again]
@@ -63,9 +65,7 @@ class Refinement:
         unknown[..., begun] = np.isinf(self.errors[..., begun])
         self.values[unknown] = self.errors[unknown] = np.nan
 
-    def _attempt(
-        self, points: Ints, neglect: float, steps: int
-    ) -> tuple[Ints, Floats, Floats]:
+    def _attempt(self, points: Ints, neglect: float, steps: int) -> tuple[Ints, Floats, Floats]:
         """The points that were solved, in order, with their values and errors."""
         values, errors = np.full((2, *self.values.shape), np.nan)
         solved: Bools = np.zeros(values.shape[-1], np.bool_)

@@ -10,7 +10,9 @@ from sojourn.engine.base.arrays import Ints
 class RefusedError(Exception):
     """Some points, each with its message. A final one is a fault of the input."""
 
-    def __init__(self, points: Ints, message: Callable[[int], object] | object, final: bool) -> None:
+    def __init__(
+        self, points: Ints, message: Callable[[int], object] | object, final: bool
+    ) -> None:
         """A function gives the message for each position in `points`, which may repeat."""
         super().__init__()
         self.points, first = np.unique(points, return_index=True)

@@ -45,7 +45,7 @@ class Regime:
             for group in equal_columns(held.T, len(lanes)):
                 seeds = np.pad(held[group[0]], (0, graph.states - chain.size))
                 self.reached[lanes[group]] = reachable(graph, seeds)[: chain.size]
-        chain.refuse_overflow(points, self.reached * 1.0)
+        chain.refuse_overflow(points, self.reached)
         self.possible = self.reached | (cycle.anchor > 0)[:, None]
         """After some time has passed, a probability may be too small for a double."""
         self.possible[:, len(chain.states) :] = False
@@ -83,13 +83,21 @@ class Regime:
         return found[0], found[1]
 
     def _by_class(
-        self, columns: Floats, allowance: Allowance, order: int, goal: Accuracy, idle: float, closed: Bools
+        self,
+        columns: Floats,
+        allowance: Allowance,
+        order: int,
+        goal: Accuracy,
+        idle: float,
+        closed: Bools,
     ) -> tuple[Floats, Floats]:
         """[lane, column, state] bounds on the limit in the state's class."""
         lanes, states = np.nonzero(closed)
         by_class = np.lexsort((self.label[lanes, states], lanes))
         lanes, states = lanes[by_class], states[by_class]
-        fresh = (np.diff(lanes, prepend=-1) != 0) | (np.diff(self.label[lanes, states], prepend=-1) != 0)
+        fresh = (np.diff(lanes, prepend=-1) != 0) | (
+            np.diff(self.label[lanes, states], prepend=-1) != 0
+        )
         starts, member = np.flatnonzero(fresh), np.cumsum(fresh) - 1
         owner, size = lanes[starts], columns.max(axis=2)
         low, high = (np.full((len(starts), columns.shape[1]), end) for end in (0.0, np.inf))
@@ -116,7 +124,7 @@ class Regime:
     def _weighted(
         at: Position, columns: Floats, allowance: Allowance, size: Floats, order: int
     ) -> tuple[Floats, Floats]:
-        """[lane, column] bounds on the position times columns, whose entries began at most `size`."""
+        """[lane, column] bounds on the position times columns that began at most `size`."""
         value = (at.vectors[:, None] * columns).sum(axis=2)
         whole = (at.allowance + allowance).rounded(columns.shape[2] + 4)
         error = whole.factor()[:, None] * value + whole.missing(order)[:, None] * size
@@ -147,7 +155,9 @@ class Regime:
         relative = np.where(near, error / middle, 0.0).max(axis=1)
         lost = np.where(near, 0.0, error).sum(axis=1)
         middle[:, len(self.cycle.system.chain.states) :] = 0.0
-        return Position(points, middle, replace(nothing, relative=relative, lost=lost), self.cycle.anchor)
+        return Position(
+            points, middle, replace(nothing, relative=relative, lost=lost), self.cycle.anchor
+        )
 
     def totals(self, system: System, at: Position, goal: Accuracy) -> tuple[Floats, Floats]:
         """[lane, counter] bounds on what the counters ever hold, going on from the anchor.
@@ -164,7 +174,7 @@ class Regime:
         endless = np.zeros(len(live), np.bool_)
         if system.discount is None:
             earning = live[:, : self.label.shape[1]] & (self.label >= 0)
-            endless = (earning & self.reached).any(axis=1)
+            endless |= (earning & self.reached).any(axis=1)
             if (unsure := earning.any(axis=1) & (system.signed | ~endless)).any():
                 raise RefusedError(cycle.points[unsure], "the total may be infinite", final=False)
         columns = np.zeros((len(live), system.counters + 1, system.size))
@@ -174,8 +184,12 @@ class Regime:
         for moved, its in cycle.powers(columns) if going.any() else ():
             below, above = self._weighted(at, moved, its, one, system.order)
             most = np.where(live[:, None], moved, 0.0).max(axis=2)
-            most = most * (1 + its.rounded(4).factor()[:, None]) + its.missing(system.order)[:, None]
-            later = np.where(most[:, -1:] < 1, above[:, -1:] * most[:, :-1] / (1 - most[:, -1:]), np.inf)
+            most = (
+                most * (1 + its.rounded(4).factor()[:, None]) + its.missing(system.order)[:, None]
+            )
+            later = np.where(
+                most[:, -1:] < 1, above[:, -1:] * most[:, :-1] / (1 - most[:, -1:]), np.inf
+            )
             low[going] = np.fmax(low, below[:, :-1])[going]
             high[going] = np.fmin(high, above[:, :-1] + later)[going]
             enough = np.maximum(_MARGIN**2 * goal.allowed(below), above - below)[:, :-1]

@@ -11,7 +11,15 @@ from dataclasses import dataclass, replace
 from sojourn.engine.base.terms import Timing
 from sojourn.engine.calendar.breaks import at_now
 from sojourn.engine.calendar.enclosure import enclosure, may_hold
-from sojourn.engine.language.expression import ONE, ZERO, Expr, node, reads_state, reads_time, reduce_left
+from sojourn.engine.language.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    node,
+    reads_state,
+    reads_time,
+    reduce_left,
+)
 from sojourn.engine.language.model import Branch, Event, Model, Reward
 from sojourn.engine.language.schedules import every
 from sojourn.engine.statespace.dynamics import Dynamics

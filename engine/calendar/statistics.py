@@ -123,7 +123,9 @@ class Solver:
         at, origin = self._start(system)
         table, allowance = self._course.outputs(system, at, origin + times, output)
         allowance = allowance.rounded(chain.size + 1)
-        relative, missing = (a.reshape(times.shape) for a in (allowance.factor(), allowance.missing(0)))
+        relative, missing = (
+            a.reshape(times.shape) for a in (allowance.factor(), allowance.missing(0))
+        )
         return table[:, None, :, 0], (relative * table[..., 1] + missing * table[..., 2])[:, None]
 
     def _shares(self, times: Floats, count: int) -> Found:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sojourn.engine.base.arrays import ROUNDOFF, Floats, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.calendar.chain import Reading
 from sojourn.engine.calendar.refusal import RefusedError
@@ -58,10 +58,10 @@ class Allowance:
         sums = (self.relative + other.relative, self.lost + other.lost, self.earned + other.earned)
         return Allowance(*sums, np.maximum(self.jump, other.jump))
 
-    def __getitem__(self, lanes: Ints) -> "Allowance":
+    def __getitem__(self, lanes: Ints | Bools) -> "Allowance":
         return Allowance(*(column[lanes] for column in self.columns))
 
-    def __setitem__(self, lanes: Ints, other: "Allowance") -> None:
+    def __setitem__(self, lanes: Ints | Bools, other: "Allowance") -> None:
         for column, given in zip(self.columns, other.columns, strict=True):
             column[lanes] = given
 
@@ -87,7 +87,9 @@ class Allowance:
             return 2 * self.lost
         norm = self.earned + _HOLDER * order * self.jump / 2
         terms = sum(norm**power / float(math.factorial(power)) for power in range(order + 1))
-        return np.where(self.lost > 0, 2 * np.maximum(self.lost, self.lost ** (1 - 1 / _HOLDER)) * terms, 0.0)
+        return np.where(
+            self.lost > 0, 2 * np.maximum(self.lost, self.lost ** (1 - 1 / _HOLDER)) * terms, 0.0
+        )
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,7 @@ def follow(
     backward: bool = False,
     read: Reader | None = None,
 ) -> Allowance:
-    """Multiply vectors[lane, row, entry] by the stages in place: from the right, unless `backward`."""
+    """Multiply vectors[lane, row, entry] by the stages, in place: as columns if `backward`."""
     lanes = len(stages.points)
     allowance = Allowance.none(lanes)
     for chunk in chunks(system, stages, backward):
@@ -210,7 +212,13 @@ class _Flow:
     """The passing of time in the stages of a chunk."""
 
     def __init__(
-        self, system: System, stages: Stages, chunk: _Chunk, effort: Effort, rows: int, backward: bool
+        self,
+        system: System,
+        stages: Stages,
+        chunk: _Chunk,
+        effort: Effort,
+        rows: int,
+        backward: bool,
     ) -> None:
         entries, shape = system.entries(), stages.length[chunk.rows].shape
         self._pattern = entries.backward if backward else entries.forward

@@ -178,7 +178,9 @@ class System:
         vectors, states = np.zeros((self.size, start.weight.shape[1])), np.arange(self.chain.size)
         vectors[states] = start.weight
         for power in range(1, len(start.signed) + 1):
-            for sign, side in enumerate(self._sides(start.signed[power - 1], start.absolute[power - 1])):
+            for sign, side in enumerate(
+                self._sides(start.signed[power - 1], start.absolute[power - 1])
+            ):
                 earned = start.weight * side / float(math.factorial(power))
                 np.add.at(vectors, self._place(power, sign, states), earned)
         return np.ascontiguousarray(vectors.T)

@@ -150,7 +150,8 @@ class Timetable:
 
     def _dates(self, points: Ints, end: Floats) -> tuple[Floats, Ints]:
         """[date, point] in order, with ties made exact and in the order of the events."""
-        tables, events = [], []
+        tables: list[Floats] = []
+        events: list[int] = []
         for at, (schedule, table) in enumerate(self._schedules):
             dates = table[:, points]
             if schedule.value == "every":

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import TIE, Floats, Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.grouping import sorted_columns
@@ -47,6 +47,7 @@ class Horizons:
     ) -> "Horizons":
         """`columns` is the number of arguments where the measure lists none."""
         times = _table(measure.times, 1, measure, numbers, faults)
+        times = _after_since(measure, times, numbers, faults)
         arguments = _table(measure.arguments, columns, measure, numbers, faults)
         in_times, in_arguments = (
             bool(setting and setting.parameters & folded)
@@ -81,6 +82,19 @@ class Horizons:
         if self.folds_arguments:
             return table.reshape(times, -1, arguments, rows).transpose(3, 1, 0, 2)
         return table.reshape(-1, times, arguments, rows).transpose(3, 0, 1, 2)
+
+
+def _after_since(measure: Measure, times: Floats, numbers: Numbers, faults: Faults) -> Floats:
+    """Checks `discount` and `since`. A time that is too early gets a stand-in."""
+    if measure.discount is not None:
+        _table(Setting("discount", measure.discount), 1, measure, numbers, faults)
+    if measure.since is None:
+        return times
+    since = _table(Setting("since", measure.since), 1, measure, numbers, faults)
+    remedy = "The reward counts from `since` to `time`: lower the one, or raise the other."
+    fault = InputError(f"{measure.key}.since", "it is later than `time`", remedy)
+    faults.add(since[0] > times.min(axis=0) * (1 + TIE), fault)
+    return np.maximum(times, since)
 
 
 def _at(table: Floats, members: Ints) -> Floats:

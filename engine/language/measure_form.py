@@ -102,7 +102,7 @@ _ARGUMENT = {
 }
 RANGES = {
     "time": "a finite number, 0 or more (for the long run use steady_reward or total_reward)",
-    "work": "a finite number, 0 or more",
+    **dict.fromkeys(("work", "since", "discount"), "a finite number, 0 or more"),
     "order": f"a whole number from 0 to {_HIGHEST_ORDER}",
     "level": "a number",
     "probability": "a number from 0 to 1",
@@ -230,9 +230,7 @@ def _constant(spec: Mapping[str, Any], name: str, key: str, model: Model) -> Exp
         return None
     value = model.scope.constant(spec[name], f"{key}.{name}")
     if value.op == "number" and not 0 <= value.value < math.inf:
-        raise InputError(
-            f"{key}.{name}", f"it is {value.value:g}", "Give a finite number, 0 or more."
-        )
+        raise InputError(f"{key}.{name}", f"it is {value.value:g}", f"Give {RANGES[name]}.")
     return value
 
 

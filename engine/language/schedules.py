@@ -111,8 +111,16 @@ def keeping_arguments(model: Model) -> Model:
     return replace(model, variables=tuple(variables), events=tuple(events))
 
 
+def _refuse_restarted_schedules(model: Model) -> None:
+    for event in model.events:
+        for other in (model.events[at] for at in event.restarts if model.events[at].scheduled):
+            problem = f"'{other.name}' fires at set times, and has no clock to restart"
+            raise InputError(f"{event.key}.restart", problem, "Give it a deterministic `delay`.")
+
+
 def with_time_in_place(model: Model) -> Model:
     """Refuses `time` where it has no meaning, and moves it from a rate's guard to the rate."""
+    _refuse_restarted_schedules(model)
     written = [
         expr
         for event in model.events

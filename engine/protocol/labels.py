@@ -41,6 +41,8 @@ LABELS = (
     ("differentiation", ErrorKind.ESTIMATE),
     ("differences", ErrorKind.ESTIMATE),
     ("differences", ErrorKind.CONFIDENCE),
+    ("calendar", ErrorKind.BOUND),
+    ("calendar", ErrorKind.ESTIMATE),
 )
 _DERIVING = ("formula", "differentiation", "differences")
 KIND_OF_LABEL = np.array([kind for _, kind in LABELS], np.int8)

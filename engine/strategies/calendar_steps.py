@@ -1,16 +1,14 @@
 """The strategy of stepping through a calendar, for a model that is Markov between its dates."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.terms import Statistic, Timing
 from sojourn.engine.calendar.skeleton import with_fixed_delays_scheduled
-from sojourn.engine.language.measure import Subject, quantity_of
+from sojourn.engine.language.measure import Measure, Subject, quantity_of
 from sojourn.engine.language.model import Model
 from sojourn.engine.process.outcome import Description
 from sojourn.engine.protocol.question import Quantity
@@ -29,13 +27,20 @@ def dated_model(model: Model) -> Model:
     return _scheduled[model] or model
 
 
+def _needs_steps(measure: Measure) -> bool:
+    """A discounted mean is a plain question about a slightly larger chain."""
+    if measure.discount and measure.statistic == Statistic.MEAN and not measure.steady_start:
+        measure = replace(measure, discount=None)
+    return measure.has_calendar
+
+
 class CalendarSteps:
     name = "calendar"
     follows_calendar = True
 
     def objections(self, request: Request) -> list[str]:
         measure, model = request.measure, dated_model(request.instance.model)
-        if measure.method == "auto" and not (model.has_calendar or measure.has_calendar):
+        if measure.method == "auto" and not (model.has_calendar or _needs_steps(measure)):
             return [""]
         clocks = [e.name for e in model.events if e.timing == Timing.DELAY and not e.scheduled]
         found = [f"'{clocks[0]}' has a delay that starts at random times"] if clocks else []

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.grouping import equal_columns
 from sojourn.engine.base.terms import Statistic
-from sojourn.engine.calendar.breaks import Breaks
 from sojourn.engine.calendar.chain import Chain
 from sojourn.engine.calendar.checks import check_measure, constant_of, timetable_of
 from sojourn.engine.calendar.refinement import Refinement
@@ -47,7 +46,9 @@ def _impulses(measure: Measure) -> dict[int, Expr]:
     return {} if quantity_of(measure) == Quantity.INSTANT else dict(measure.reward.impulses)
 
 
-def _tasks(request: Request, model: Model, context: SolveContext, reply: Reply) -> Iterator[tuple[Ints, Task]]:
+def _tasks(
+    request: Request, model: Model, context: SolveContext, reply: Reply
+) -> Iterator[tuple[Ints, Task]]:
     """Each with its points of the request."""
     measure = request.measure
     timetable = timetable_of(model, measure, request.numbers, request.points)
@@ -70,7 +71,10 @@ def _tasks(request: Request, model: Model, context: SolveContext, reply: Reply) 
             own = Slice(part.points[points], numbers, space, process)
             conditions = [at_points(table, points[:1])[:, 0] for table in tables]
             try:
-                yield own.points, _task(request.select(own.points), model, skeleton, own, *conditions)
+                yield (
+                    own.points,
+                    _task(request.select(own.points), model, skeleton, own, *conditions),
+                )
             except InputError as fault:
                 reply.faults.add(own.points, fault)
             except UnsolvedError as fault:
@@ -78,7 +82,13 @@ def _tasks(request: Request, model: Model, context: SolveContext, reply: Reply) 
 
 
 def _task(
-    request: Request, model: Model, skeleton: Skeleton, part: Slice, until: Floats, avoid: Floats, sides: Floats
+    request: Request,
+    model: Model,
+    skeleton: Skeleton,
+    part: Slice,
+    until: Floats,
+    avoid: Floats,
+    sides: Floats,
 ) -> Task:
     measure, count = request.measure, request.points
     timetable = timetable_of(model, measure, part.numbers, count)
@@ -100,10 +110,14 @@ def _task(
         groups = request.state_axis.columns(variables, stored)[chain.states]
     if groups is not None:
         groups = np.pad(groups, (0, chain.size - len(groups)), mode="edge")
-    discount, since = (constant_of(e, part.numbers, count) for e in (measure.discount, measure.since))
+    discount, since = (
+        constant_of(e, part.numbers, count) for e in (measure.discount, measure.since)
+    )
     signed = chain.may_be_negative(measure.reward.rate, _impulses(measure))
     rate = measure.reward.rate
-    return Task(chain, measure, rate, request.times, request.arguments, signed, discount, since, groups)
+    return Task(
+        chain, measure, rate, request.times, request.arguments, signed, discount, since, groups
+    )
 
 
 def _solved(task: Task, points: Ints, effort: Effort) -> tuple[Floats, Floats]:
@@ -113,7 +127,10 @@ def _solved(task: Task, points: Ints, effort: Effort) -> tuple[Floats, Floats]:
         values = np.where(np.isfinite(values + errors), values, np.nan)
     if measure.subject != Subject.AVERAGE_REWARD:
         return values, errors
-    spans, arguments = times - (0 if task.since is None else task.since[points]), task.arguments[..., points]
+    spans, arguments = (
+        times - (0 if task.since is None else task.since[points]),
+        task.arguments[..., points],
+    )
     answer = averaged(measure, spans, arguments, Answer(values, errors, np.zeros(0, np.int8)))
     values, errors = answer.values, answer.errors
     for row in np.flatnonzero((spans == 0).any(axis=1)):

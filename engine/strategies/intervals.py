@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, Floats
 from sojourn.engine.base.terms import Accuracy, Statistic, Timing
-from sojourn.engine.language.bytecode import evaluate
+from sojourn.engine.calendar.checks import constant_of
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, variable
 from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.language.model import Branch, Event, Model, Variable
@@ -80,9 +80,9 @@ def _ended_instance(model: Model, measure: Measure) -> Instance:
         rate=ZERO if reward.rate is ZERO else before_end(reward.rate),
         entries=reward.entries and before_end(reward.entries),
     )
-    measure = replace(
-        measure, reward=reward, discount=None, until=measure.until and before_end(measure.until)
-    )
+    measure = replace(measure, reward=reward, discount=None)
+    if measure.subject == Subject.TOTAL_REWARD:
+        measure = replace(measure, until=node("if", going, measure.until or ZERO, ONE))
     return Instance(model, {measure.key: measure})
 
 
@@ -109,14 +109,16 @@ class Differencing:
 
 def _exactly(context: SolveContext) -> SolveContext:
     """A simulation does better to count within the interval than to subtract."""
-    return replace(context, strategies=tuple(s for s in context.strategies if s.name != "simulation"))
+    return replace(
+        context, strategies=tuple(s for s in context.strategies if s.name != "simulation")
+    )
 
 
 def _difference(request: Request, context: SolveContext) -> Reply:
     measure, reply = request.measure, Reply(request)
-    assert measure.since is not None
-    since = np.broadcast_to(evaluate([measure.since], request.numbers), (1, request.points))
-    times, points = np.concatenate([since, request.times]), np.arange(request.points)
+    since = constant_of(measure.since, request.numbers, request.points)
+    assert since is not None
+    times, points = np.vstack([since, request.times]), np.arange(request.points)
     for factor in _TIGHTER:
         accuracy = Accuracy(measure.accuracy.rtol * factor, measure.accuracy.atol * factor)
         whole = replace(measure, subject=Subject.ACCUMULATED_REWARD, since=None, accuracy=accuracy)
@@ -132,9 +134,10 @@ def _difference(request: Request, context: SolveContext) -> Reply:
         if measure.subject == Subject.AVERAGE_REWARD:
             answer = averaged(measure, spans, request.arguments[..., points], answer)
             answer.values[:, 0][spans == 0] = np.nan
-        worse = ~(answer.errors < reply.answer.errors[..., points]) & (factor != _TIGHTER[0])
-        kept = Answer(*(t[..., points] for t in (reply.answer.values, reply.answer.errors, reply.answer.methods)))
-        reply.answer.place(points, kept.where(worse, answer))
+        if factor != _TIGHTER[0]:
+            worse = ~(answer.errors < reply.answer.errors[..., points])
+            reply.answer.values[..., points] += np.where(worse, 0.0, np.nan)
+        reply.answer.fill(points, answer)
         reply.states[points] = found.states
         for at, message in enumerate(found.faults.messages):
             reply.reasons.add(points[found.faults.index == at], message)
@@ -148,4 +151,6 @@ def _less_first(answer: Answer) -> Answer:
     values: Floats = answer.values[1:] - answer.values[0]
     errors = (answer.errors[1:] + answer.errors[0] + ROUNDOFF * np.abs(values)) * (1 + 4 * ROUNDOFF)
     later, first = answer.methods[1:], answer.methods[0]
-    return Answer(values, errors, np.where(KIND_OF_LABEL[first] > KIND_OF_LABEL[later], first, later))
+    return Answer(
+        values, errors, np.where(KIND_OF_LABEL[first] > KIND_OF_LABEL[later], first, later)
+    )

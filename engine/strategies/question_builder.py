@@ -70,7 +70,9 @@ class QuestionBuilder:
         )
         sides = None
         if measure.reward.entries is not None:
-            sides = space.values(entry_sides(measure.reward.entries, measure.reward.origin), numbers)
+            sides = space.values(
+                entry_sides(measure.reward.entries, measure.reward.origin), numbers
+            )
         conditions = (until, avoid, sides)
         after = self._after(measure, faults)
         work = None

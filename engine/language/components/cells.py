@@ -64,6 +64,8 @@ _ALLOWED = {
     "active": COUNT,
     "dormancy": _FINITE,
     "beta": _SHARE,
+    "test_every": Allowed("a positive, finite time, or leave it empty", 1e-308, 1e308),
+    "test_first": _FINITE,
 }
 
 

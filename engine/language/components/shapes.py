@@ -28,6 +28,8 @@ CELL_FIELDS = {
     "active": Field(_CELL, "The most copies that run; the others stand by."),
     "dormancy": Field(_CELL, "The speed at which a copy ages on standby; 0 if omitted."),
     "beta": Field(_CELL, "The share of the rate at which all copies fail together."),
+    "test_every": Field(_CELL, "The interval of the proof tests that find a failed copy."),
+    "test_first": Field(_CELL, "The time of the first proof test; one interval if omitted."),
 }
 """Each is also a parameter, NAME.KEY."""
 STANDARD_FIELDS = {

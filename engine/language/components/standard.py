@@ -16,6 +16,7 @@ from sojourn.engine.language.components.crews import Crew, Queue, Updates
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number, reduce_left
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.model import Branch, Event, Variable, timed_event
+from sojourn.engine.language.schedules import every
 
 _FAILURES = ("rate", "mttf", "life", "probability")
 _REPAIRS = ("mttr", "repair")
@@ -120,13 +121,38 @@ class Standard:
             restored += self._add_lives()
         elif self._failure != "probability":
             self._add_failure_rate()
+        waiting = self.down
+        if "test_every" in self.cells:
+            if not (self._mending or self._is_general("life")):
+                self._add_test(self._path, ((self.down.value, ZERO),))
+                return
+            waiting = self._hidden(f"{self._path}.found", self.count)
+            self._add_test(self._path, ((waiting.value, self.down),))
+            restored += _step(waiting, "-")
+            if not self._mending:
+                name, renewal = f"{self._path}.renew", (Branch(ONE, restored),)
+                event = Event(name, self._key, Timing.IMMEDIATE, waiting, ONE, renewal)
+                self._assembly.add_event(name, event, self.level)
         if self._mending:
-            self._add_repairs(restored)
+            self._add_repairs(restored, waiting)
+
+    def _add_test(self, name: str, updates: Updates) -> None:
+        period = self.cells["test_every"]
+        dates, key = (
+            every(period, self.cells.get("test_first", period)),
+            self.cells.place("test_every"),
+        )
+        event = Event(f"{name}.test", key, Timing.DELAY, ONE, ONE, (Branch(ONE, updates),), dates)
+        self._assembly.add_event(f"{self._path}.test", event, self.level)
 
     def _refuse_idle_cells(self) -> None:
         cells = self.cells
         if cells.get("dormancy", ZERO) is not ZERO and "active" not in cells:
             raise cells.fault("dormancy", "no copy stands by", "Give `active`, or remove this.")
+        if "test_first" in cells and "test_every" not in cells:
+            raise cells.fault(
+                "test_first", "there is no test", "Give `test_every`, or remove this."
+            )
         constant = self._failure != "probability" and not self._is_general("life")
         if cells.get("beta", ZERO) is not ZERO and not constant:
             remedy = "Give a `rate` or an `mttf`, or remove this."
@@ -137,8 +163,14 @@ class Standard:
             if self._failure != "probability":
                 life = self._timing(self._failure)
                 self._add(name, "fail", node("not", down), life, ((down.value, ONE),))
+            waiting, restored = down, {down.value: ZERO}
+            if "test_every" in self.cells:
+                waiting = self._hidden(f"{name}.found", ONE) if self._mending else down
+                restored[waiting.value] = ZERO
+                self._add_test(name, ((waiting.value, down if self._mending else ZERO),))
             if self._mending:
-                self._add(name, "repair", down, self._timing(self._mending), ((down.value, ZERO),))
+                mending = self._timing(self._mending)
+                self._add(name, "repair", waiting, mending, tuple(restored.items()))
 
     def _add_failure_rate(self) -> None:
         cells, up, rate = self.cells, self.up, self._timing(self._failure)
@@ -198,8 +230,9 @@ class Standard:
             self._add(name, "fail", turn, self.cells["life"], _step(self.down, "+") + moved, speed)
         return _fill_first_empty(turns, node("max", ONE, node("-", self.up, number(active - 2))))
 
-    def _add_repairs(self, restored: Updates) -> None:
-        crew, timing, down = self._crew(), self._timing(self._mending), self.down
+    def _add_repairs(self, restored: Updates, down: Expr) -> None:
+        """`down` counts the copies that are known to be down."""
+        crew, timing = self._crew(), self._timing(self._mending)
         shared = crew is not None and (crew.users > 1 or bool(repeated(self.level)))
         if timing.op not in LAW_OPS:
             if not shared:
