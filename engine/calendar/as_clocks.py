@@ -14,13 +14,14 @@ from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.terms import Statistic, Timing
-from sojourn.engine.calendar.breaks import NOW, at_now
+from sojourn.engine.calendar.breaks import at_now
 from sojourn.engine.calendar.checks import breaks_of, check_measure, constant_of, timetable_of
 from sojourn.engine.calendar.enclosure import enclosure
 from sojourn.engine.calendar.refusal import BlockTooLargeError, RefusedError
 from sojourn.engine.calendar.skeleton import true_weights
 from sojourn.engine.calendar.timetable import BEFORE_START, NONE, Timetable
 from sojourn.engine.language.expression import (
+    NOW,
     ONE,
     TIME,
     ZERO,
@@ -46,7 +47,6 @@ class Clocked:
     rows: slice
     model: Model
     measure: Measure
-    times: Floats
 
 
 def as_clocks(
@@ -82,7 +82,7 @@ def as_clocks(
             raise UnsolvedError(refused.messages[0]) from None
         except BlockTooLargeError:
             raise UnsolvedError("the calendar has too many dates") from None
-        yield Clocked(rows, clocked, own, horizons)
+        yield Clocked(rows, clocked, own)
 
 
 def _at_one_time(measure: Measure, time: float, since: float) -> Measure:

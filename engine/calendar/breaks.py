@@ -17,6 +17,7 @@ from sojourn.engine.calendar.periods import stateful_nodes
 from sojourn.engine.calendar.refusal import BlockTooLargeError, RefusedError
 from sojourn.engine.language.bytecode import Numbers, Program
 from sojourn.engine.language.expression import (
+    NOW,
     TIME,
     ZERO,
     Expr,
@@ -26,8 +27,6 @@ from sojourn.engine.language.expression import (
     substitute,
 )
 
-NOW = parameter("<time>")
-"""The time, where a program is to evaluate it."""
 MOST_DATES = 2_000_000
 
 _UNTIL = parameter("<until>")

@@ -9,13 +9,13 @@ import numpy as np
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.base.terms import Accuracy, Statistic, Timing
-from sojourn.engine.calendar.breaks import NOW, at_now
+from sojourn.engine.calendar.breaks import at_now
 from sojourn.engine.calendar.enclosure import enclosure
 from sojourn.engine.calendar.refusal import RefusedError
 from sojourn.engine.calendar.skeleton import Skeleton
 from sojourn.engine.calendar.timetable import NONE, Timetable
 from sojourn.engine.language.bytecode import Numbers
-from sojourn.engine.language.expression import Expr, parameters_in
+from sojourn.engine.language.expression import NOW, Expr, parameters_in
 from sojourn.engine.language.model import Reward
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.process.process import Process

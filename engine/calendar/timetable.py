@@ -9,10 +9,10 @@ import numpy as np
 from sojourn.engine.base.arrays import TIE, Floats, Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
-from sojourn.engine.calendar.breaks import NOW, Breaks, at_now, check_dates
+from sojourn.engine.calendar.breaks import Breaks, at_now, check_dates
 from sojourn.engine.calendar.periods import common_period, period_of
 from sojourn.engine.language.bytecode import Numbers, evaluate
-from sojourn.engine.language.expression import Expr
+from sojourn.engine.language.expression import NOW, Expr
 from sojourn.engine.language.model import Event
 from sojourn.engine.language.schedules import wrong_dates
 

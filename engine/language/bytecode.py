@@ -6,7 +6,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.language.enumeration import code_of
-from sojourn.engine.language.expression import Column, Expr, walk
+from sojourn.engine.language.expression import NOW, Column, Expr, walk
 from sojourn.engine.language.interpreter import OPERATIONS, execute, tabulate
 
 Numbers = Mapping[str, Floats]
@@ -38,6 +38,8 @@ class Program:
                 stateful.add(expr)
             elif expr.op == "parameter":
                 self.register[expr] = variables + self.parameters.index(expr.value)
+                if expr is NOW:  # it moves along a path, as the state does
+                    stateful.add(expr)
             else:
                 self.register[expr] = len(self._initial)
                 self._initial.append(0.0 if expr.args else code_of(expr.value))

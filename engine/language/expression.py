@@ -60,6 +60,8 @@ def lookup(numbers: Sequence[float] | Floats | Ints, index: Expr) -> Expr:
 ZERO, ONE = number(0), number(1)
 TIME = node("time")
 """The model's clock. No program can evaluate it: see `engine/calendar`."""
+NOW = parameter("<time>")
+"""What stands for `TIME` where a program is told the time."""
 
 
 def reduce_left(op: str, operands: Sequence[Expr], empty: Expr = ZERO) -> Expr:

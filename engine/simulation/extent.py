@@ -5,7 +5,7 @@ Interval arithmetic: it may be too wide, and is unbounded for the operations tha
 
 import math
 
-from sojourn.engine.language.expression import Expr, walk
+from sojourn.engine.language.expression import NOW, Expr, walk
 from sojourn.engine.statespace.state_layout import StateLayout
 
 Extent = tuple[float, float]
@@ -25,6 +25,14 @@ def _of(expr: Expr, operands: list[Extent], layout: StateLayout) -> Extent:
     match expr.op, operands:
         case "number", _:
             return _hull(expr.value)
+        case "parameter", _ if expr is NOW:
+            return 0.0, 1e150
+        case "sin" | "cos", _:
+            return -1.0, 1.0
+        case "exp", [a] if a[1] < 700:
+            return math.exp(a[0]), math.exp(a[1])
+        case "%", [_, b] if b[0] > 0:
+            return 0.0, b[1]
         case "parameter", _:
             return _hull(*layout.numbers[expr.value])
         case "variable", _:

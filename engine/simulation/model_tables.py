@@ -12,12 +12,14 @@ from sojourn.engine.base.grouping import equal_columns, positions_by_value
 from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.language.bytecode import evaluate
 from sojourn.engine.language.expression import (
+    NOW,
     ONE,
     ZERO,
     Expr,
     lookup,
     node,
     number,
+    parameters_in,
     reads_state,
     reduce_left,
     variable,
@@ -142,6 +144,8 @@ class ModelTables:
             np.cumsum([0, *(len(event.restarts) for event in events)]),
             np.array([other for event in events for other in event.restarts], np.int32),
             self._laws.observations,
+            self.dynamics.program.register.get(NOW, -1),
+            NOW.value in parameters_in([self.measure.reward.rate]),
         )
 
     def clock_laws(self, cache: StateCache) -> ClockLaws:

@@ -66,7 +66,7 @@ class Sampler:
     ) -> None:
         """Unless it `expands`, it treats every model as too large for the cache."""
         self.rules, self.goal, self.groups, self.seed = rules, goal, groups, seed
-        self._expands = expands
+        self._expands = expands and goal.time_register < 0  # a state's moves change with the time
 
     def __reduce__(self) -> tuple[object, ...]:
         return Sampler, (self.rules, self.goal, self.groups, self.seed, self._expands)

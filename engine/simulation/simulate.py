@@ -12,6 +12,7 @@ from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.language.bytecode import evaluate
+from sojourn.engine.language.expression import NOW
 from sojourn.engine.language.measure import Measure, Subject, quantity_of
 from sojourn.engine.language.model import Model, Reward
 from sojourn.engine.process.outcome import Limits
@@ -74,6 +75,8 @@ def simulate(task: Task, seed: int, limits: Limits, executor: Executor | None) -
         rounds = Rounds(sampler, marks, limits.paths, executor)
         return _sample(task, sampler, sizes, unseen, rounds, rare)
     except WalkError as stuck:
+        if goal.time_register >= 0:
+            layout.numbers[NOW.value] = sampler.rules.registers[goal.time_register].copy()
         raise tables.explain(layout, stuck) from None
     except UnsolvedError as fault:
         return Answer.empty(task.arguments.shape, str(fault))

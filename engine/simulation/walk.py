@@ -10,7 +10,9 @@ import numpy as np
 
 from sojourn.engine.base.arrays import ROUNDOFF, TIE, Floats, Ints
 from sojourn.engine.base.compiled import inlined, kernel
+from sojourn.engine.language.interpreter import execute
 from sojourn.engine.numerics.double_double import two_sum
+from sojourn.engine.numerics.legendre import gauss
 from sojourn.engine.simulation.sampling import DETERMINISTIC, PARETO, draw, draw_simple
 from sojourn.engine.simulation.state_cache import (
     AVOID,
@@ -48,6 +50,8 @@ DONE, PAUSED, FAULT, TIMELESS, TOO_LONG = range(5)
 PATH, NODE, MARK, STEP, PATH_START, LAST_TIMED, EARNINGS, UNSETTLED, LAST_EVENT = range(9)
 NOW, NOW_LOW, EARNED, EARNED_LOW, STRETCH, LAST_GAIN = range(6)
 
+_NODES, _WEIGHTS = gauss(6).points, gauss(6).weights.copy()
+
 MOST_TIMELESS = 10_000_000
 MOST_EVENTS = 300_000_000
 _EARNINGS_THAT_NEVER_END = 64
@@ -64,6 +68,9 @@ class Goal(NamedTuple):
     restart_start: Ints
     restarts: Ints
     observations: Floats
+    time_register: int = -1
+    """Where the rules read the time, if they do."""
+    timed_reward: bool = False
 
 
 class Walker(NamedTuple):
@@ -114,7 +121,10 @@ def walk(
             counts[STEP] += 2  # past the step at which the last path's clocks would run on
             counts[PATH_START] = counts[LAST_TIMED] = counts[STEP]
             counts[MARK] = counts[EARNINGS] = 0
-        status = _follow(rules.law_code, cache, goal, walker, out, pause)
+        if goal.time_register < 0:
+            status = _follow(rules.law_code, cache, goal, walker, out, pause)
+        else:
+            status = _follow_in_time(rules, cache, goal, walker, out, pause)
         if status == UNKNOWN:
             counts[NODE] = locate(rules, cache, cache.states, counts[NODE], True)
         elif status == DONE:
@@ -124,6 +134,41 @@ def walk(
             too_long = status == PAUSED and counts[STEP] - counts[PATH_START] > MOST_EVENTS
             return TOO_LONG if too_long else status
     return DONE
+
+
+@kernel
+def _follow_in_time(
+    rules: Rules, cache: StateCache, goal: Goal, walker: Walker, out: Floats, pause: int
+) -> int:
+    """One event at a time, with each state expanded afresh at the time that it is entered."""
+    counts, sums, status = walker.counts, walker.sums, PAUSED
+    while status == PAUSED and counts[STEP] < pause:
+        entered, mark = sums[NOW] + sums[NOW_LOW], counts[MARK]
+        rules.registers[goal.time_register, 0] = entered * (1 + 2 * TIE)  # past a break
+        cache.nodes[counts[NODE], FLAGS] = UNKNOWN
+        counts[NODE] = locate(rules, cache, cache.states, counts[NODE], True)
+        rate = cache.rates[counts[NODE], 0]
+        status = _follow(rules.law_code, cache, goal, walker, out, counts[STEP] + 1)
+        status = PAUSED if status == UNKNOWN else status
+        if goal.timed_reward and goal.mode != TIME_TO_EARN:
+            stretch = sums[STRETCH]
+            for passed in range(mark, counts[MARK]):
+                extra = _beyond(rules, goal, rate, entered, goal.marks[passed] * stretch)
+                out[counts[PATH], passed, 0] += extra / stretch
+            if status == PAUSED:
+                sums[EARNED_LOW] += _beyond(rules, goal, rate, entered, sums[NOW] + sums[NOW_LOW])
+    return status
+
+
+@inlined
+def _beyond(rules: Rules, goal: Goal, rate: float, start: float, end: float) -> float:
+    """What the state in the registers earns from `start` to `end`, over this constant rate."""
+    mean = 0.0
+    for at in range(len(_NODES) if end > start else 0):
+        rules.registers[goal.time_register, 0] = start + (end - start) * _NODES[at]
+        execute(rules.code, rules.pool, rules.registers, 1)
+        mean += _WEIGHTS[at] * (rules.registers[rules.watched[0], 0] - rate)
+    return mean * (end - start)
 
 
 @inlined

@@ -2,20 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Bools
-from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.errors import InputError, UnsolvedError
+from sojourn.engine.language.expression import NOW
 from sojourn.engine.process.outcome import Description, Forecast
+from sojourn.engine.protocol.question import Answer
 from sojourn.engine.statespace.cache import point_of
 from sojourn.engine.strategies.choice import ERROR_WORDS
 from sojourn.engine.strategies.size import too_large
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
 
+if TYPE_CHECKING:
+    from sojourn.engine.simulation.simulate import Task
+
 
 class Simulating:
     name = "simulation"
+    follows_calendar = True
 
     def objections(self, request: Request) -> list[str]:
         return []
@@ -48,7 +55,7 @@ def _left_to_the_user(request: Request, context: SolveContext) -> Bools:
 
 def _simulated(request: Request, context: SolveContext) -> Reply:
     """Members are simulated apart: when to stop must not depend on the rest of a batch."""
-    from sojourn.engine.simulation.simulate import Task, simulate  # spares others its start-up
+    from sojourn.engine.simulation.simulate import Task  # spares others its start-up
 
     reply, model = Reply(request), request.instance.model
     for point in np.flatnonzero(~_left_to_the_user(request, context)).tolist():
@@ -60,7 +67,7 @@ def _simulated(request: Request, context: SolveContext) -> Reply:
             horizons = request.times[times, point], request.arguments[cells]
             task = Task(model, request.measure, values, *horizons, request.state_axis)
             try:
-                found = simulate(task, context.seed, context.limits, context.executor)
+                found = _answer(task, context)
             except InputError as fault:
                 reply.faults.add(here, fault)
                 continue
@@ -69,3 +76,24 @@ def _simulated(request: Request, context: SolveContext) -> Reply:
             if np.isnan(found.values).any():
                 reply.reasons.add(here, f"simulation: {found.failure}")
     return reply
+
+
+def _answer(task: "Task", context: SolveContext) -> Answer:
+    from sojourn.engine.calendar.as_clocks import as_clocks
+    from sojourn.engine.simulation.simulate import simulate
+
+    settings = (context.seed, context.limits, context.executor)
+    if not (task.model.has_calendar or task.measure.has_calendar):
+        return simulate(task, *settings)
+    answer, point = Answer.empty(task.arguments.shape), {**task.point, NOW.value: 0.0}
+    try:
+        for part in as_clocks(task.model, task.measure, task.point, task.times, task.arguments):
+            arguments, times = task.arguments[part.rows], task.times[part.rows]
+            own = replace(task, model=part.model, measure=part.measure, point=point)
+            found = simulate(replace(own, times=times, arguments=arguments), *settings)
+            for name in ("values", "errors", "methods"):
+                getattr(answer, name)[part.rows] = getattr(found, name)
+            answer.failure = answer.failure or found.failure
+    except UnsolvedError as fault:
+        answer.failure = str(fault)
+    return answer
