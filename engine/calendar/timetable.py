@@ -50,7 +50,8 @@ class Stages:
         shrink toward it, so that this lag still vanishes fast.
         """
         left = np.linspace(1, 0, steps + 1)[:, None]
-        left = np.where(graded & (self.mark != NONE)[:, None], left**3, left)
+        next_mark = np.minimum.accumulate(np.where(self.mark != NONE, self.end, np.inf)[::-1])[::-1]
+        left = np.where(graded & (next_mark <= self.end * (1 + 4 * TIE))[:, None], left**3, left)
         edges = self.end[:, None] - self.length[:, None] * left
         width = -np.diff(left, axis=1) * self.length[:, None]
         early, late = edges[:, :-1] + _GAUSS_NODE * width, edges[:, 1:] - _GAUSS_NODE * width
