@@ -2,29 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sojourn.engine.base.terms import Statistic, Timing
-from sojourn.engine.calendar.skeleton import with_fixed_delays_scheduled
 from sojourn.engine.language.measure import Measure, Subject, quantity_of
-from sojourn.engine.language.model import Model
 from sojourn.engine.process.outcome import Description
 from sojourn.engine.protocol.question import Quantity
+from sojourn.engine.strategies.dated import dated_model
 from sojourn.engine.strategies.exploring import Exploring
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
 
 _DISTRIBUTIONS = (Statistic.CDF, Statistic.TAIL, Statistic.QUANTILE)
-_scheduled: WeakKeyDictionary[Model, Model | None] = WeakKeyDictionary()
-
-
-def dated_model(model: Model) -> Model:
-    """With the fixed delays that fire at known times as scheduled events."""
-    if model not in _scheduled:
-        found = with_fixed_delays_scheduled(model)
-        _scheduled[model] = None if found is model else found
-    return _scheduled[model] or model
 
 
 def _needs_steps(measure: Measure) -> bool:

@@ -29,17 +29,14 @@ from sojourn.engine.statespace.cache import Slice, numbers_at
 from sojourn.engine.statespace.state_layout import UNDEFINED_REMEDY
 from sojourn.engine.strategies.averaging import averaged
 from sojourn.engine.strategies.choice import ERROR_WORDS
+from sojourn.engine.strategies.dated import skeleton_of
 from sojourn.engine.strategies.question_builder import entry_sides
+from sojourn.engine.strategies.size import too_large
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
 
 _NAME = "calendar"
 _PATIENCE, _PATIENCE_WITH_OTHERS = 1e12, 1e10  # operations, where no other exact method is left
 _BLOCK_NUMBERS, _BLOCK_POINTS = 4_000_000, 1024
-
-
-@functools.lru_cache(maxsize=256)
-def _skeleton(model: Model, impulses: tuple[tuple[int, Expr], ...]) -> Skeleton:
-    return Skeleton.of(model, dict(impulses))
 
 
 def _impulses(measure: Measure) -> dict[int, Expr]:
@@ -56,8 +53,14 @@ def _tasks(
     if timetable.breaks.state_dependent:
         reply.reasons.add(reply.faults.clear, f"{_NAME}: the date of a jump depends on the state")
         return
-    skeleton = _skeleton(model, tuple(_impulses(measure).items()))
-    for part in context.spaces.slices(skeleton.dynamics, request.numbers, reply.faults):
+    skeleton, explored = skeleton_of(model, tuple(_impulses(measure).items()))
+    left = too_large(explored, request.numbers, request.points, context.limits.states)
+    reply.reasons.absorb(left, np.arange(request.points))
+    left.absorb(reply.faults, np.arange(request.points))
+    parts = list(context.spaces.slices(skeleton.dynamics, request.numbers, left))
+    left.index[~reply.reasons.clear] = -1
+    reply.faults.absorb(left, np.arange(request.points))
+    for part in parts:
         reply.states[part.points] = part.process.graph.states
         space, wanted = part.space, [measure.until, measure.avoid]
         tables = [space.ending(condition or ZERO, part.numbers) for condition in wanted]

@@ -36,7 +36,7 @@ def too_large(instance: Instance, numbers: Numbers, count: int, limit: int) -> F
     """The points that surely have more than `limit` states, each with what to do about it."""
     model, found, bits = instance.model, Faults(count), math.log2(max(limit, _SOON_EXPLORED))
     suspect = np.broadcast_to(most_bits(instance, numbers) > bits, count)
-    if not suspect.any():
+    if not suspect.any() or model.has_calendar:
         return found
     unsound = Faults(count)
     check_requirements(model, numbers, unsound)

@@ -1,6 +1,7 @@
 """The integral over time of a rate that is joined from the modules."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.language.measure import Subject
+from sojourn.engine.language.model import Model
 from sojourn.engine.numerics.adaptive_quadrature import integrate
 from sojourn.engine.numerics.enclosure import Enclosure
+from sojourn.engine.strategies.modules.dates import dates_within
 from sojourn.engine.strategies.modules.joint import Joint
 from sojourn.engine.strategies.modules.solver import Asks, Solver
 
@@ -26,19 +29,25 @@ class Witnesses(NamedTuple):
 
     asks: Asks
     rows: Ints
+    calendar: Model | None
+    """The modules that have one."""
 
 
-def hidden_detail(joints: Sequence[Joint]) -> Witnesses:
+def hidden_detail(joints: Sequence[Joint], periodic: bool = False) -> Witnesses:
     """Only a small Markov chain cannot hide a brief peak between two nodes."""
     asked, rows, first = [], list[int](), 0
     for joint in joints:
         for piece, own in zip(joint.pieces, joint.outcomes, strict=True):
             graph = own.structure.graph
-            if not graph.markov or graph.states > _SMOOTH_STATES:
+            hides = not graph.markov or graph.states > _SMOOTH_STATES
+            if own.structure.dated or (hides and not periodic):
                 asked.append((piece, own.probabilities))
                 rows += range(first, first + own.count)
             first += own.count
-    return Witnesses(Asks(asked), np.array(rows, np.int64))
+    dated = [piece for piece, _ in asked if piece.shape.model.has_calendar]
+    events = tuple(piece.whole.events[at] for piece in dated for at in piece.events)
+    calendar = replace(dated[0].whole, events=events) if dated else None
+    return Witnesses(Asks(asked), np.array(rows, np.int64), calendar)
 
 
 def accumulated(solver: Solver, rate: Rate, witnesses: Witnesses) -> Enclosure:
@@ -60,13 +69,24 @@ def accumulated(solver: Solver, rate: Rate, witnesses: Witnesses) -> Enclosure:
 
 def _integral(solver: Solver, times: Floats, rate: Rate, witnesses: Witnesses) -> Enclosure:
     def integrand(nodes: Floats, points: Ints) -> Enclosure:
+        if witnesses.calendar is not None:  # a panel ends just before what happens at its end
+            nodes = nodes.copy()
+            nodes[:, -1] -= np.minimum(1e-12 * nodes[:, -1], 1e-3 * (nodes[:, -1] - nodes[:, 0]))
         value, given = rate(solver.at(points), nodes)
         rows = Enclosure.joined([value[None], given[witnesses.rows]])
         return rows.reshape(len(rows), *nodes.shape[:2], rows.shape[-1])
 
     rtol, atol = solver.accuracy.rtol, solver.accuracy.atol
     accuracy = Accuracy(4 * rtol, atol)
-    found = integrate(integrand, [_edges(own) for own in times.T], times, accuracy, 1)
+    edges, lost = [_edges(own) for own in times.T], np.zeros(times.shape[1], np.bool_)
+    if witnesses.calendar is not None:
+        dates = dates_within(solver, witnesses.calendar, times.max(axis=0))
+        lost[:] = [np.isnan(own).any() for own in dates]
+        if lost.all():
+            return Enclosure(*np.full((2, *times.shape), np.nan))
+        edges = [np.union1d(own, more[more > 0]) for own, more in zip(edges, dates, strict=True)]
+    found = integrate(integrand, edges, times, accuracy, 1)
+    found.values[..., lost] = np.nan
     if len(witnesses.rows):
         gap = solver.solve(witnesses.asks, Subject.ACCUMULATED_REWARD, times) - found[1:]
         allowed = gap.errors + accuracy.allowed(found.values[1:])

@@ -13,6 +13,7 @@ from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.numerics.enclosure import Enclosure
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.strategies.modules.accumulating import accumulated, hidden_detail
+from sojourn.engine.strategies.modules.dates import common_periods
 from sojourn.engine.strategies.modules.joint import Joint, Probabilities
 from sojourn.engine.strategies.modules.plan import Plan
 from sojourn.engine.strategies.modules.solver import Asks, Query, Solver
@@ -53,6 +54,16 @@ def _is_short(complement: Expr, supports: Supports) -> bool:
     return len(gates) <= _LONGEST_COMPLEMENT and all(arg.op != "*" for arg in operands)
 
 
+def _in_step(joints: list[Joint]) -> bool:
+    """Modules with calendars stay in step: their long run is joined at each time of a period."""
+    cycling = [[o.structure for o in joint.outcomes if o.structure.periodic] for joint in joints]
+    if all(each.dated for own in cycling for each in own):
+        return any(len(own) > 1 for own in cycling)
+    for joint in joints:
+        joint.require_aperiodic()
+    return False
+
+
 class MeanPlan(Plan):
     """Terms of one module go to that module as they are; each of the others is a joint."""
 
@@ -83,11 +94,9 @@ class MeanPlan(Plan):
         self._direct, self._joints = Asks(asked), [joint for _, joint in joints]
         self._probabilities = Probabilities(self._joints)
         self._circuits = [joint.circuit() for joint in self._joints]
-        if self._subject == Subject.STEADY_REWARD:
-            for joint in self._joints:
-                joint.require_aperiodic()
-        self.integrates = bool(joints) and self._subject not in _NOT_ACCUMULATED
-        self._witnesses = hidden_detail(self._joints) if self.integrates else None
+        self._periodic = self._subject == Subject.STEADY_REWARD and _in_step(self._joints)
+        self.integrates = bool(joints) and (self._periodic or self._subject not in _NOT_ACCUMULATED)
+        self._witnesses = hidden_detail(self._joints, self._periodic) if self.integrates else None
         at = Subject.INSTANT_REWARD if self.integrates else self._subject
         self.asks = [(self._probabilities.asks, at), (self._direct, self._subject)]
         self.edges = sum(circuit.size for circuit in self._circuits)
@@ -100,7 +109,12 @@ class MeanPlan(Plan):
         if subject == Subject.ACCUMULATED_REWARD:
             total = total * Enclosure.exact(times)
         total += (self._factor(solver, 1) * solver.solve(self._direct, subject, times)).total()
-        if self._witnesses is not None:
+        if self._witnesses is not None and self._periodic:
+            assert self._witnesses.calendar is not None
+            periods = common_periods(solver, self._witnesses.calendar)
+            mean = accumulated(solver.over(periods), self._rate, self._witnesses)
+            total += mean.where(periods > 0, Enclosure.exact(np.array(np.nan)))
+        elif self._witnesses is not None:
             total += accumulated(solver, self._rate, self._witnesses)
         elif self._joints:
             total += self._joined(solver, subject, times)[0]

@@ -49,6 +49,8 @@ class PassagePlan(Plan):
             (self._probabilities.asks, Subject.INSTANT_REWARD),
         ]
         self.integrates = self._statistic not in (*_DISTRIBUTION, Statistic.QUANTILE)
+        if self.integrates and any(each.dated for each in survey.structures.values()):
+            raise UnsolvedError("the moments of a passage time on a calendar do not factor")
         self.edges = sum(circuit.size for circuit in self._circuits)
         self.rows = 2 * len(groups) + self._probabilities.asks.rows
 

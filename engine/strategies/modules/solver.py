@@ -86,6 +86,14 @@ class Solver:
         view.points, view.kinds, view.failures = self.points[points], self.kinds, self.failures
         return view
 
+    def over(self, periods: Floats) -> "Solver":
+        """For one period [point] of the long run: its times count from the start of a period."""
+        view, measure = self.at(np.arange(len(self.points))), self.request.measure
+        view.request = replace(
+            self.request, measure=replace(measure, steady_start=True), times=periods[None]
+        )
+        return view
+
     def within(self, accuracy: Accuracy) -> "Solver":
         view = self.at(np.arange(len(self.points)))
         view.accuracy = accuracy
@@ -95,12 +103,25 @@ class Solver:
     def numbers(self) -> Numbers:
         return self.request.numbers
 
+    @property
+    def is_periodic(self) -> bool:
+        """It is `over` a period, in which a module with no calendar is in its long run."""
+        return (
+            self.request.measure.subject == Subject.STEADY_REWARD
+            and self.request.times.any().item()
+        )
+
     def estimated(self) -> None:
         self.kinds[self.points] = np.maximum(self.kinds[self.points], ErrorKind.ESTIMATE)
 
     def solve(self, asks: Asks, subject: Subject, horizons: Floats) -> Enclosure:
         """[row, horizon, point or 1] at times, or levels of a passage time, [horizon, point]."""
-        parts = [self._solve_group(group, subject, horizons) for group in asks.groups]
+        parts = [
+            self._solve_group(group, Subject.STEADY_REWARD, 0 * horizons[:1])
+            if self.is_periodic and not group.shape.model.has_calendar
+            else self._solve_group(group, subject, horizons)
+            for group in asks.groups
+        ]
         width = max((part.shape[-1] for part in parts), default=1)
         found = Enclosure(*np.empty((2, asks.rows, len(horizons), width)))
         for group, part in zip(asks.groups, parts, strict=True):
@@ -177,7 +198,8 @@ class Solver:
                 Setting("level") if passage else None,
                 until=query.until,
                 must_reach=passage,
-                steady_start=self.request.measure.steady_start,
+                steady_start=self.request.measure.steady_start
+                and not (self.is_periodic and subject == Subject.STEADY_REWARD),
             )
             for query in group.queries
         ]

@@ -17,6 +17,7 @@ from sojourn.engine.protocol.labels import ERROR_KINDS, ErrorKind, label_code
 from sojourn.engine.protocol.question import Answer
 from sojourn.engine.statespace.cache import check_requirements, numbers_at
 from sojourn.engine.strategies.choice import ERROR_WORDS
+from sojourn.engine.strategies.dated import dated_instance
 from sojourn.engine.strategies.dispatch import describe_requests
 from sojourn.engine.strategies.importance import report_undefined
 from sojourn.engine.strategies.modules.frequencies import FrequencyPlan
@@ -52,8 +53,13 @@ _SECONDS_PER_EDGE, _SECONDS_PER_ROW = 5e-9, 2e-7
 
 class Splitting:
     name = _NAME
+    follows_calendar = True
 
     def objections(self, request: Request) -> list[str]:
+        if request.measure.has_calendar:
+            forced = request.measure.method == _NAME
+            return ["it takes no `discount`, `since` or `time` in a reward" if forced else ""]
+        request = _dated(request)
         if partition_of(request.instance).count == 1:
             return ["the model is one module" if request.measure.method == _NAME else ""]
         small = most_bits(request.instance, request.numbers) <= spare_bits(request)
@@ -74,8 +80,13 @@ class Splitting:
         return [_Attempt(request, context).solve() for request in requests]
 
 
+def _dated(request: Request) -> Request:
+    return replace(request, instance=dated_instance(request.instance))
+
+
 class _Attempt:
     def __init__(self, request: Request, context: SolveContext) -> None:
+        request = _dated(request)
         self.request, self._partition = request, partition_of(request.instance)
         # Confidence intervals cannot be joined, so a module that needs one fails the attempt.
         exact = tuple(s for s in context.strategies if s.name not in (_NAME, "simulation"))

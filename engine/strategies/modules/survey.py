@@ -15,6 +15,7 @@ from sojourn.engine.language.expression import Expr
 from sojourn.engine.process.process import Graph
 from sojourn.engine.statespace.cache import Slice, numbers_at
 from sojourn.engine.statespace.space import StateSpace
+from sojourn.engine.strategies.dated import skeleton_of
 from sojourn.engine.strategies.modules.lanes import lanes_of
 from sojourn.engine.strategies.modules.partition import Partition
 from sojourn.engine.strategies.modules.periodicity import (
@@ -33,6 +34,8 @@ class Structure:
 
     space: StateSpace
     law_kinds: tuple[int, ...]
+    dated: bool = False
+    """It has a calendar, and the space is that of its skeleton."""
 
     @property
     def graph(self) -> Graph:
@@ -40,12 +43,12 @@ class Structure:
 
     @cached_property
     def periodic(self) -> bool:
-        return may_be_periodic(self.graph, np.array(self.law_kinds, np.int64))
+        return self.dated or may_be_periodic(self.graph, np.array(self.law_kinds, np.int64))
 
     @cached_property
     def punctual(self) -> bool:
         """It may move at a time that is known beforehand."""
-        return may_move_at_fixed_times(self.graph, np.array(self.law_kinds, np.int64))
+        return self.dated or may_move_at_fixed_times(self.graph, np.array(self.law_kinds, np.int64))
 
 
 class Survey:
@@ -97,9 +100,10 @@ def structures_of(
     for shape, own in by_shape(pieces):
         lanes = lanes_of(partition, [pieces[at] for at in own], numbers, np.zeros((1, count)))
         code = np.full(len(lanes), -1, np.int32)
-        found = too_large(shape.instance(), lanes.numbers, len(lanes), context.limits.states)
-        for part in context.spaces.slices(shape.instance().dynamics, lanes.numbers, found):
-            for among, structure in _by_laws(part):
+        explored = _explored(shape.instance())
+        found = too_large(explored, lanes.numbers, len(lanes), context.limits.states)
+        for part in context.spaces.slices(explored.dynamics, lanes.numbers, found):
+            for among, structure in _by_laws(part, shape.model.has_calendar):
                 code[part.points[among]] = known.setdefault(structure, len(known))
         codes[own] = code[lanes.of]
     broken = (codes < 0).any(axis=0) & faults.clear
@@ -111,20 +115,24 @@ def structures_of(
         yield sound[group], {m: structures[c] for m, c in zip(modules, own_codes, strict=True)}
 
 
-def _by_laws(part: Slice) -> Iterator[tuple[Ints, Structure]]:
+def _explored(instance: Instance) -> Instance:
+    return skeleton_of(instance.model)[1] if instance.model.has_calendar else instance
+
+
+def _by_laws(part: Slice, dated: bool) -> Iterator[tuple[Ints, Structure]]:
     count = len(part.points)
     kinds = np.zeros((0, count), np.int64)
     if not part.process.graph.markov:
         kinds = np.array([[*map(kind_of_law, part.process.laws(at))] for at in range(count)]).T
     for among in equal_columns(kinds, count):
-        yield among, Structure(part.space, tuple(kinds[:, among[0]].tolist()))
+        yield among, Structure(part.space, tuple(kinds[:, among[0]].tolist()), dated)
 
 
 def _name_faults(
     piece: Piece, points: Ints, numbers: Numbers, context: SolveContext, reply: Reply
 ) -> None:
     """A shape's messages name its first piece, so the one at fault is explored as itself."""
-    instance, own = Instance(piece.model, {}), numbers_at(numbers, points)
+    instance, own = _explored(Instance(piece.model, {})), numbers_at(numbers, points)
     found = too_large(instance, own, len(points), context.limits.states)
     if not (fits := found.clear).all():
         reply.reasons.add(points[~fits], f"the module of {piece.name} is too large")

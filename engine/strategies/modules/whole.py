@@ -12,7 +12,7 @@ from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.strategies.strategy import Instance, Request
 
-_SMALL = 500
+_SMALL, _SMALL_WITH_A_CALENDAR = 500, 256
 _WORTH_A_BOUND = 100_000  # states, where the modules would give an estimate
 
 
@@ -22,6 +22,8 @@ def spare_bits(request: Request) -> Floats:
     if measure.method != "auto" or measure.subject == Subject.IMPORTANCE or phases is None:
         return np.full(1, -np.inf)
     most = _WORTH_A_BOUND if _is_integral(measure) else _SMALL
+    if request.instance.model.has_calendar:  # the map of a period is a dense matrix
+        most = _SMALL_WITH_A_CALENDAR
     return math.log2(most) - np.cumsum(np.log2(phases.run(request.numbers)[:, 0]), axis=0)[-1]
 
 
@@ -34,7 +36,7 @@ def _is_integral(measure: Measure) -> bool:
 def _phases_of(instance: Instance) -> Program | None:
     """The phases of each clock, if all are phase-type."""
     if _phases_of not in instance.kept:
-        clocks = [event for event in instance.model.events if event.law]
+        clocks = [event for event in instance.model.events if event.law and not event.scheduled]
         counts = [_phases(event.law) for event in clocks if event.law and event.speed is ONE]
         known = [count for count in counts if count]
         instance.kept[_phases_of] = Program([ONE, *known]) if len(known) == len(clocks) else None

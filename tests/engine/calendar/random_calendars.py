@@ -10,7 +10,7 @@ DAY = 24
 
 
 class RandomCalendar:
-    """Rates follow daily profiles, one event recurs and one has dates; all dates are whole hours."""
+    """Rates follow daily profiles, one event recurs, and one has dates: all whole hours."""
 
     def __init__(self, rng, stiff=False):
         self.size = size = int(rng.integers(2, 5))

@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
-from scipy.linalg import expm
 
 from tests.engine.building import swept
 from tests.engine.calendar.checking import covers, simulated, unit
@@ -66,7 +65,9 @@ def test_a_roster_of_servers():
         )
         whole = np.pad(rates - np.diag(rates.sum(axis=1)), (0, 1))
         whole[:size, size] = range(size)
-        day = day @ expm(whole * hours)
+        step = (whole * hours / 256).astype(np.longdouble)
+        series = sum(np.linalg.matrix_power(step, k) / math.factorial(k) for k in range(18))
+        day = day @ np.linalg.matrix_power(series, 256)
     settled = np.linalg.matrix_power(day[:size, :size], 256)[0]
     covers(
         model, {"of": "steady_reward", "reward": "n"}, settled @ day[:size, size] / 24, doubt=1e-10
