@@ -25,11 +25,11 @@ _ANY = (number(-1e150), UNBOUNDED)
 _TWO = number(2)
 
 
-def timed_nodes(roots: Iterable[Expr]) -> list[Expr]:
+def timed_nodes(roots: Iterable[Expr], time: Expr = TIME) -> list[Expr]:
     """Those that read the time, operands first."""
     found: dict[Expr, None] = {}
     for expr in walk(roots):
-        if expr is TIME or any(arg in found for arg in expr.args):
+        if expr is time or any(arg in found for arg in expr.args):
             found[expr] = None
     return list(found)
 

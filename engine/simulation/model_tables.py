@@ -9,6 +9,7 @@ from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.grouping import equal_columns, positions_by_value
+from sojourn.engine.calendar.enclosure import timed_nodes
 from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.language.bytecode import evaluate
 from sojourn.engine.language.expression import (
@@ -19,7 +20,6 @@ from sojourn.engine.language.expression import (
     lookup,
     node,
     number,
-    parameters_in,
     reads_state,
     reduce_left,
     variable,
@@ -145,8 +145,12 @@ class ModelTables:
             np.array([other for event in events for other in event.restarts], np.int32),
             self._laws.observations,
             self.dynamics.program.register.get(NOW, -1),
-            NOW.value in parameters_in([self.measure.reward.rate]),
+            self._reward_code(),
         )
+
+    def _reward_code(self) -> Ints:
+        program, timed = self.dynamics.program, timed_nodes([self.measure.reward.rate], NOW)
+        return program.code[np.isin(program.code[:, 1], program.registers_of(timed))]
 
     def clock_laws(self, cache: StateCache) -> ClockLaws:
         """Of each clock in a complete cache."""

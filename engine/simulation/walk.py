@@ -50,7 +50,8 @@ DONE, PAUSED, FAULT, TIMELESS, TOO_LONG = range(5)
 PATH, NODE, MARK, STEP, PATH_START, LAST_TIMED, EARNINGS, UNSETTLED, LAST_EVENT = range(9)
 NOW, NOW_LOW, EARNED, EARNED_LOW, STRETCH, LAST_GAIN = range(6)
 
-_NODES, _WEIGHTS = gauss(6).points, gauss(6).weights.copy()
+_NODES, _WEIGHTS = gauss(4).points, gauss(4).weights.copy()
+_NO_CODE = np.zeros((0, 5), np.int32)
 
 MOST_TIMELESS = 10_000_000
 MOST_EVENTS = 300_000_000
@@ -70,7 +71,8 @@ class Goal(NamedTuple):
     observations: Floats
     time_register: int = -1
     """Where the rules read the time, if they do."""
-    timed_reward: bool = False
+    reward_code: Ints = _NO_CODE
+    """The instructions of the reward rate that read it."""
 
 
 class Walker(NamedTuple):
@@ -142,6 +144,7 @@ def _follow_in_time(
 ) -> int:
     """One event at a time, with each state expanded afresh at the time that it is entered."""
     counts, sums, status = walker.counts, walker.sums, PAUSED
+    timed_reward = len(goal.reward_code) > 0 or rules.watched[0] == goal.time_register
     while status == PAUSED and counts[STEP] < pause:
         entered, mark = sums[NOW] + sums[NOW_LOW], counts[MARK]
         rules.registers[goal.time_register, 0] = entered * (1 + 2 * TIE)  # past a break
@@ -150,7 +153,7 @@ def _follow_in_time(
         rate = cache.rates[counts[NODE], 0]
         status = _follow(rules.law_code, cache, goal, walker, out, counts[STEP] + 1)
         status = PAUSED if status == UNKNOWN else status
-        if goal.timed_reward and goal.mode != TIME_TO_EARN:
+        if timed_reward and goal.mode != TIME_TO_EARN:
             stretch = sums[STRETCH]
             for passed in range(mark, counts[MARK]):
                 extra = _beyond(rules, goal, rate, entered, goal.marks[passed] * stretch)
@@ -166,7 +169,7 @@ def _beyond(rules: Rules, goal: Goal, rate: float, start: float, end: float) -> 
     mean = 0.0
     for at in range(len(_NODES) if end > start else 0):
         rules.registers[goal.time_register, 0] = start + (end - start) * _NODES[at]
-        execute(rules.code, rules.pool, rules.registers, 1)
+        execute(goal.reward_code, rules.pool, rules.registers, 1)
         mean += _WEIGHTS[at] * (rules.registers[rules.watched[0], 0] - rate)
     return mean * (end - start)
 

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
@@ -96,7 +96,25 @@ def _annotations(plan: Plan) -> dict[str, dict[str, str]]:
         parameters = family.spec["model"].get("parameters", {})
         written |= {k: v for k, v in parameters.items() if not cf_attributes(written.get(k))}
     written |= plan.experiment.spec["measures"]
-    return {name: cf_attributes(entry) for name, entry in written.items()}
+    found = {name: cf_attributes(entry) for name, entry in written.items()}
+    units = {each.spec["model"].get("time_unit") for each in plan.experiment.families().values()}
+    if len(units) == 1 and (unit := units.pop()):
+        for name in _times(plan):
+            found[name] = {"units": unit} | found.get(name, {})
+    return found
+
+
+def _times(plan: Plan) -> Iterator[str]:
+    """The dimensions and the measures whose values are times."""
+    for name in plan.problem.measures:
+        written = plan.experiment.spec["measures"][name]
+        lasts = written.get("of") in ("passage_time", "completion_time")
+        derived = "derivative" in written or "elasticity" in written
+        if lasts and written.get("stat", "mean") in ("mean", "quantile") and not derived:
+            yield name
+        for dim, axis in zip(plan.measure_dims(name), plan.problem.axes(name), strict=True):
+            if not axis.of_states and (axis.key == "time" or (lasts and axis.key == "level")):
+                yield dim
 
 
 def _coordinate(axis: Axis) -> NDArray[Any]:

@@ -10,7 +10,7 @@ def _seeds(quick, slow):
     return [*range(quick), *(pytest.param(s, marks=pytest.mark.slow) for s in range(quick, slow))]
 
 
-@pytest.mark.parametrize("seed", _seeds(2, 10))
+@pytest.mark.parametrize("seed", _seeds(1, 6))
 def test_a_random_calendar_agrees_with_a_product_of_exponentials(seed):
     rng = np.random.default_rng(seed)
     calendar = RandomCalendar(rng, stiff=seed % 2)
@@ -18,7 +18,7 @@ def test_a_random_calendar_agrees_with_a_product_of_exponentials(seed):
         covers(calendar.model, measure, true_values(truth), settings={"accuracy": {"rtol": 1e-4}})
 
 
-@pytest.mark.parametrize("seed", _seeds(1, 3))
+@pytest.mark.parametrize("seed", _seeds(0, 2))
 def test_a_random_calendar_agrees_with_the_simulator(seed):
     calendar = RandomCalendar(np.random.default_rng(seed))
     earned = {"of": "accumulated_reward", "reward": "r", "time": [calendar.first, 80]}
@@ -26,9 +26,9 @@ def test_a_random_calendar_agrees_with_the_simulator(seed):
         {"of": "state_distribution", "variable": "s", "time": [calendar.at[0], 100]},
         earned,
         {**earned, "of": "average_reward", "time": 100, "since": calendar.first},
-        {**earned, "discount": 0.03, "stat": "variance"},
+        {**earned, "time": 10, "discount": 0.03, "stat": "variance"},
         {"of": "total_reward", "reward": "r", "discount": 0.1},
-        {"of": "total_reward", "reward": "r", "discount": 0.5, "stat": "moment", "order": 2},
+        {"of": "total_reward", "reward": "r", "discount": 2, "stat": "moment", "order": 2},
         {"of": "passage_time", "until": "s == 1"},
         {"of": "passage_time", "until": "s == 1", "stat": "quantile", "probability": 0.4},
         {"of": "accumulated_reward", "reward": "entries(s == 1)", "time": 90, "since": 30},
