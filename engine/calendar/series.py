@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
-from sojourn.engine.base.compiled import kernel
+from sojourn.engine.base.compiled import kernel, uncounted
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.vectors import fused, load, splat, store, where_less
 from sojourn.engine.numerics.poisson import poisson_weights
@@ -16,6 +16,7 @@ FLUSHED = 1e-280
 """Smaller numbers become 0, since arithmetic below the normal doubles is slow."""
 
 _WIDE, _NARROW = (0,) * 16, (0,)
+_ONE, _THREE = np.uint64(1), np.uint64(3)
 _MOST_WIDE_ENTRIES = 200_000
 _OPERATIONS_PER_SLICE = 2e9
 _poisson = functools.lru_cache(maxsize=4096)(poisson_weights)
@@ -93,45 +94,66 @@ def _mix(
     rows: int,
     width: tuple[int, ...],
 ) -> None:
-    start, operand, value = pattern
     size, lanes = vectors.shape[1], len(width)
-    table = _aligned(len(values) * lanes)
-    old, new, total = _aligned(size * lanes), _aligned(size * lanes), _aligned(size * lanes)
-    share, owner = _aligned(lanes), np.empty(lanes, np.int64)
-    zero, tiny = splat(0.0, width), splat(FLUSHED, width)
+    start, operand, value = (
+        pattern.start,
+        pattern.operand * np.uint32(lanes),
+        pattern.value * np.uint32(lanes),
+    )
+    first, last, offset, pool = weights
+    table, total = _aligned(len(values) * lanes), _aligned(size * lanes)
+    even, odd = _aligned(size * lanes), _aligned(size * lanes)
+    owner = np.empty(lanes, np.int64)
     for block in range(0, len(chosen), lanes):
         earliest, latest = 2**62, 0
         for lane in range(lanes):
             vector = chosen[min(block + lane, len(chosen) - 1)]
             owner[lane] = own = vector // rows
-            earliest, latest = min(earliest, weights.first[own]), max(latest, weights.last[own])
+            earliest, latest = min(earliest, first[own]), max(latest, last[own])
             for at in range(size):
-                old[at * lanes + lane] = vectors[vector, at]
+                even[at * lanes + lane] = vectors[vector, at]
         for at in range(len(values)):
             for lane in range(lanes):
                 table[at * lanes + lane] = values[at, owner[lane]]
+        shares = np.zeros((latest + 1 - earliest) * lanes)
+        for lane, own in enumerate(owner):
+            for term in range(last[own] + 1 - first[own]):
+                shares[(first[own] + term - earliest) * lanes + lane] = pool[offset[own] + term]
         total[:] = 0.0
-        for power in range(latest + 1):
-            if power:
-                for at in range(size):
-                    found = zero
-                    for entry in range(start[at], start[at + 1]):
-                        factor = load(table, value[entry] * lanes, width)
-                        found = fused(factor, load(old, operand[entry] * lanes, width), found)
-                    store(new, at * lanes, where_less(found, tiny, zero, found))
-                old, new = new, old
-            if power >= earliest:
-                for lane in range(lanes):
-                    own = owner[lane]
-                    taken = weights.first[own] <= power <= weights.last[own]
-                    place = weights.offset[own] + power - weights.first[own]
-                    share[lane] = weights.pool[place] if taken else 0.0
-                weight = load(share, 0, width)
-                for at in range(0, size * lanes, lanes):
-                    store(total, at, fused(weight, load(old, at, width), load(total, at, width)))
+        _sum_powers(start, operand, value, table, shares, earliest, even, odd, total, width)
         for lane in range(min(lanes, len(chosen) - block)):
             for at in range(size):
                 vectors[chosen[block + lane], at] = total[at * lanes + lane]
+
+
+@uncounted
+def _sum_powers(
+    start: Ints, operand: Ints, value: Ints, table: Floats, shares: Floats, earliest: int,
+    old: Floats, new: Floats, total: Floats, width: tuple[int, ...],
+) -> None:  # fmt: skip
+    """Adds to `total` the powers times `old`, from `earliest` on, each with its `shares`."""
+    lanes, zero, tiny = len(width), splat(0.0, width), splat(FLUSHED, width)
+    if not earliest:
+        for at in range(0, len(old), lanes):
+            store(total, at, load(shares, 0, width) * load(old, at, width))
+    for power in range(1, earliest + len(shares) // lanes):
+        counts = power >= earliest
+        share, end = load(shares, max(power - earliest, 0) * lanes, width), np.uint64(0)
+        for row in range(len(start) - 1):
+            first, end, found = end, np.uint64(start[row + 1]), zero
+            if end - first == _THREE:  # as in a queue, where a loop would cost more than the sum
+                for entry in (first, first + _ONE, end - _ONE):
+                    factor = load(table, value[entry], width)
+                    found = fused(factor, load(old, operand[entry], width), found)
+            else:
+                for entry in range(first, end):
+                    factor = load(table, value[entry], width)
+                    found = fused(factor, load(old, operand[entry], width), found)
+            found = where_less(found, tiny, zero, found)
+            store(new, row * lanes, found)
+            if counts:
+                store(total, row * lanes, fused(share, found, load(total, row * lanes, width)))
+        old, new = new, old
 
 
 @kernel

@@ -26,7 +26,7 @@ _OPENED_KEYS = (
 OPENED_SECTIONS = ("output", "cluster")
 """Their files are opened from the working folder, not read through `Files`."""
 _INNER_TABLE = re.compile(r"model(\.components\.\w+)+\.components")
-_OBSERVED = re.compile(r"""(\b(?:empirical|fit)\(\s*(["']))((?:(?!\2).)+)(\2\s*[,)])""")
+_READ_BY_CALL = re.compile(r"""(\b(?:empirical|fit|steps)\(\s*(["']))((?:(?!\2).)+)(\2\s*[,)])""")
 
 
 def folder_from(base: Path, folder: Path) -> str:
@@ -49,7 +49,7 @@ def rebased(value: Any, key: str, folder: str) -> Any:
         return value
     if key in _INPUT_KEYS or key in _OPENED_KEYS or _INNER_TABLE.fullmatch(key):
         return within(folder, value)
-    return _OBSERVED.sub(lambda call: call[1] + within(folder, call[3]) + call[4], value)
+    return _READ_BY_CALL.sub(lambda call: call[1] + within(folder, call[3]) + call[4], value)
 
 
 def within(folder: str, name: str) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 from sojourn.conf import FOLDER, built_in
 from sojourn.engine.base.errors import InputError, suggest
 
-_TABLE = re.compile(r"(?<=^  components: )\w+\.csv", re.MULTILINE)
+_TABLE = re.compile(r'(?<=^  components: )\w+\.csv|(?<=steps\()"\w+\.csv"', re.MULTILINE)
 _FAMILY_DEFAULT = re.compile(r"^defaults: \[\{model: (\w+)\}, _self_\]\n", re.MULTILINE)
 
 
@@ -34,7 +34,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _with_own_table(text: str, target: Path) -> dict[Path, str]:
-    """The files to write: a built-in's table of components is copied under the new name."""
+    """The files to write: a built-in's table of components, or profile, is copied under the new name."""
     found = _TABLE.search(text)
     if found is None:
         return {target: text}
@@ -42,7 +42,7 @@ def _with_own_table(text: str, target: Path) -> dict[Path, str]:
     renamed = (
         text[: found.start()] + json.dumps(table.name, ensure_ascii=False) + text[found.end() :]
     )
-    return {target: renamed, table: _read(FOLDER / "experiment" / found[0])}
+    return {target: renamed, table: _read(FOLDER / "experiment" / found[0].strip('"'))}
 
 
 def _starting_text(origin: str | None, target: Path) -> str:
