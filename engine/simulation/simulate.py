@@ -48,6 +48,8 @@ class Task:
     arguments: Floats
     """[time, argument]"""
     state_axis: StateAxis | None
+    dated: bool = False
+    """The model stands for one with a calendar, which no estimator of rare events expects."""
 
 
 def simulate(task: Task, seed: int, limits: Limits, executor: Executor | None) -> Answer:
@@ -63,7 +65,7 @@ def simulate(task: Task, seed: int, limits: Limits, executor: Executor | None) -
         sizes = _reward_sizes(tables.measure.reward, sampler.reachability, layout)
         unseen = Unseen(tables, layout, sampler)
         rare = Answer.empty(task.arguments.shape)
-        if is_supported(task.model, measure):
+        if not task.dated and is_supported(task.model, measure):
             problem = RareProblem(measure, sampler, unseen)
             estimator = RareEstimator(problem, sizes, limits.paths, executor)
             rare = answered_by("simulation", *estimator.estimate(task.times, task.arguments))

@@ -89,7 +89,7 @@ def _answer(task: "Task", context: SolveContext) -> Answer:
     try:
         for part in as_clocks(task.model, task.measure, task.point, task.times, task.arguments):
             arguments, times = task.arguments[part.rows], task.times[part.rows]
-            own = replace(task, model=part.model, measure=part.measure, point=point)
+            own = replace(task, model=part.model, measure=part.measure, point=point, dated=True)
             found = simulate(replace(own, times=times, arguments=arguments), *settings)
             for name in ("values", "errors", "methods"):
                 getattr(answer, name)[part.rows] = getattr(found, name)
