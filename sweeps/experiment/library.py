@@ -15,6 +15,7 @@ GROUPS = ("model", "experiment", "cluster")
 SUFFIXES = (".yaml", ".yml")
 MAX_EXPERIMENT_BYTES = 10_000_000
 
+_PROFILE = re.compile(r'(?<=steps\(")[^"]+')
 _BUILT_IN_TABLE = "built-in://"
 _PACKAGE_HEADER = re.compile(r"(?:[ \t]*(?:#.*)?\n)*?[ \t]*#[ \t]*@package[ \t]+(\S+)")
 
@@ -45,15 +46,19 @@ def read_document(path: Path) -> Document:
     folder, model = Path() if built_in else path.parent, section(content or {}, "model")
     if built_in and isinstance(model.get("components"), str):
         model["components"] = _BUILT_IN_TABLE + model["components"]
+    for event in section(model, "events").values() if built_in else ():
+        if isinstance(event.get("rate"), str):
+            event["rate"] = _PROFILE.sub(rf"{_BUILT_IN_TABLE}\g<0>", event["rate"])
     return Document(content or {}, label, folder, header[1] if header else None)
 
 
 def read_built_in_table(tree: Tree, files: Files) -> None:
     """Its name does not say where the package is installed, so its store can move."""
-    name = section(tree, "model").get("components")
-    if isinstance(name, str) and name.startswith(_BUILT_IN_TABLE) and name not in files.texts:
-        path = BUILT_IN / "experiment" / Path(name.removeprefix(_BUILT_IN_TABLE)).name
-        files.texts[name] = read_text(path, "model.components")
+    model = section(tree, "model")
+    for name in (model.get("components"), *_PROFILE.findall(str(model.get("events")))):
+        if isinstance(name, str) and name.startswith(_BUILT_IN_TABLE) and name not in files.texts:
+            path = BUILT_IN / "experiment" / Path(name.removeprefix(_BUILT_IN_TABLE)).name
+            files.texts[name] = read_text(path, "model")
 
 
 @dataclass(frozen=True)

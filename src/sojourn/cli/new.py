@@ -34,7 +34,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _with_own_table(text: str, target: Path) -> dict[Path, str]:
-    """The files to write: a built-in's table of components, or profile, is copied under the new name."""
+    """The files to write: a built-in's table or profile is copied under the new name."""
     found = _TABLE.search(text)
     if found is None:
         return {target: text}
