@@ -18,6 +18,8 @@ def describe(definition: Mapping[str, Any]) -> str:
     if isinstance(definition.get("variable"), list):
         words["variable"] = " and ".join(map(label, definition["variable"]))
     quantity = _quantity(words)
+    if "discount" in words:
+        quantity += f", discounted at {words['discount']}"
     if definition.get("given_finite") is True:
         quantity += ", if finite"
     level = words.get("level")
@@ -40,13 +42,14 @@ def _quantity(words: Mapping[str, str]) -> str:
     reward = reward if plain else f"({reward})"
     moment = {None: "in the long run", "time": "at each time"}.get(time, f"at time {time}")
     before = f", before {words['avoid']}" if "avoid" in words else ""
+    interval = f"({words['since']}, {time}]" if "since" in words else f"[0, {time}]"
     work = "the work" if words.get("work") == "work" else words.get("work")
     return {
         "instant_reward": f"{reward} {moment}",
         "steady_reward": f"long-run average of {reward}",
         "state_distribution": f"probability of each value of {words.get('variable')} {moment}",
-        "accumulated_reward": f"{reward} earned in [0, {time}]",
-        "average_reward": f"average of {reward} over [0, {time}]",
+        "accumulated_reward": f"{reward} earned in {interval}",
+        "average_reward": f"average of {reward} over {interval}",
         "total_reward": f"{reward} earned until {until}" if until else f"total {reward}",
         "passage_time": f"time until {until}{before}",
         "importance": f"{words.get('kind')} importance for {reward} {moment}",

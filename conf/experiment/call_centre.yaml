@@ -12,4 +12,4 @@ sweep:
   grid:
     agents: [8, 10, 12, 14]
 measures:
-  must_wait: {of: instant_reward, reward: calls >= agents, time: "linspace(6, 22, 97)"}
+  must_wait: {of: instant_reward, reward: calls >= agents, time: "linspace(8.25, 18, 118)"}

@@ -10,30 +10,38 @@ from sojourn.engine.base.compiled import kernel, uncounted
 from sojourn.engine.base.deadline import checkpoint
 from sojourn.engine.base.vectors import fused, load, splat, store, where_less
 from sojourn.engine.numerics.poisson import poisson_weights
-from sojourn.engine.process.structure import group_by
 
 FLUSHED = 1e-280
 """Smaller numbers become 0, since arithmetic below the normal doubles is slow."""
 
 _WIDE, _NARROW = (0,) * 16, (0,)
-_ONE, _THREE = np.uint64(1), np.uint64(3)
 _MOST_WIDE_ENTRIES = 200_000
 _OPERATIONS_PER_SLICE = 2e9
 _poisson = functools.lru_cache(maxsize=4096)(poisson_weights)
 
 
 class Pattern(NamedTuple):
-    """A product by rows of its result. Entries take their values from the rows of a table."""
+    """A product by rows of its result. An entry is the sum of some rows of a table of values."""
 
     start: Ints
     operand: Ints
+    first_value: Ints
     value: Ints
 
     @staticmethod
     def of(size: int, operand: Ints, result: Ints, value: Ints) -> "Pattern":
-        """Terms are added in the order given."""
-        start, order = group_by(result, size)
-        return Pattern(*(a.astype(np.uint32) for a in (start, operand[order], value[order])))
+        """The diagonal comes last in each row."""
+        order = np.lexsort((operand, operand == result, result))
+        operand, result = operand[order], result[order]
+        first = np.flatnonzero(np.diff(operand, prepend=-1) | np.diff(result, prepend=-1))
+        start = np.searchsorted(result[first], np.arange(size + 1))
+        parts = (start, operand[first], np.append(first, len(order)), value[order])
+        return Pattern(*(part.astype(np.uint32) for part in parts))
+
+    @property
+    def terms(self) -> Ints:
+        """[row] how many values are added up in it."""
+        return np.diff(self.first_value[self.start].astype(np.int64))
 
 
 class Weights(NamedTuple):
@@ -95,13 +103,10 @@ def _mix(
     width: tuple[int, ...],
 ) -> None:
     size, lanes = vectors.shape[1], len(width)
-    start, operand, value = (
-        pattern.start,
-        pattern.operand * np.uint32(lanes),
-        pattern.value * np.uint32(lanes),
-    )
+    start, operand, first_value, value = pattern
+    operand = operand * np.uint32(lanes)
     first, last, offset, pool = weights
-    table, total = _aligned(len(values) * lanes), _aligned(size * lanes)
+    table, total = _aligned(len(operand) * lanes), _aligned(size * lanes)
     even, odd = _aligned(size * lanes), _aligned(size * lanes)
     owner = np.empty(lanes, np.int64)
     for block in range(0, len(chosen), lanes):
@@ -112,15 +117,17 @@ def _mix(
             earliest, latest = min(earliest, first[own]), max(latest, last[own])
             for at in range(size):
                 even[at * lanes + lane] = vectors[vector, at]
-        for at in range(len(values)):
-            for lane in range(lanes):
-                table[at * lanes + lane] = values[at, owner[lane]]
+        table[:] = 0.0
+        for at in range(len(operand)):
+            for term in range(first_value[at], first_value[at + 1]):
+                for lane in range(lanes):
+                    table[at * lanes + lane] += values[value[term], owner[lane]]
         shares = np.zeros((latest + 1 - earliest) * lanes)
         for lane, own in enumerate(owner):
             for term in range(last[own] + 1 - first[own]):
                 shares[(first[own] + term - earliest) * lanes + lane] = pool[offset[own] + term]
         total[:] = 0.0
-        _sum_powers(start, operand, value, table, shares, earliest, even, odd, total, width)
+        _sum_powers(start, operand, table, shares, earliest, even, odd, total, width)
         for lane in range(min(lanes, len(chosen) - block)):
             for at in range(size):
                 vectors[chosen[block + lane], at] = total[at * lanes + lane]
@@ -128,7 +135,7 @@ def _mix(
 
 @uncounted
 def _sum_powers(
-    start: Ints, operand: Ints, value: Ints, table: Floats, shares: Floats, earliest: int,
+    start: Ints, operand: Ints, table: Floats, shares: Floats, earliest: int,
     old: Floats, new: Floats, total: Floats, width: tuple[int, ...],
 ) -> None:  # fmt: skip
     """Adds to `total` the powers times `old`, from `earliest` on, each with its `shares`."""
@@ -138,17 +145,17 @@ def _sum_powers(
             store(total, at, load(shares, 0, width) * load(old, at, width))
     for power in range(1, earliest + len(shares) // lanes):
         counts = power >= earliest
-        share, end = load(shares, max(power - earliest, 0) * lanes, width), np.uint64(0)
+        share, end = load(shares, max(power - earliest, 0) * lanes, width), 0
         for row in range(len(start) - 1):
-            first, end, found = end, np.uint64(start[row + 1]), zero
-            if end - first == _THREE:  # as in a queue, where a loop would cost more than the sum
-                for entry in (first, first + _ONE, end - _ONE):
-                    factor = load(table, value[entry], width)
-                    found = fused(factor, load(old, operand[entry], width), found)
+            first, end, found = end, int(start[row + 1]), zero
+            if end - first == 3:  # as in a queue, where a loop would cost more than the sum
+                for entry in (first, first + 1, first + 2):
+                    factor = load(table, entry * lanes, width)
+                    found = fused(factor, load(old, operand[np.uint64(entry)], width), found)
             else:
                 for entry in range(first, end):
-                    factor = load(table, value[entry], width)
-                    found = fused(factor, load(old, operand[entry], width), found)
+                    factor = load(table, entry * lanes, width)
+                    found = fused(factor, load(old, operand[np.uint64(entry)], width), found)
             found = where_less(found, tiny, zero, found)
             store(new, row * lanes, found)
             if counts:

@@ -185,7 +185,7 @@ def _degrees(system: System, pattern: Pattern) -> tuple[int, int]:
 
     A counter adds its own past last, so what it holds is rounded once a step.
     """
-    terms, blocks = np.diff(pattern.start.astype(np.int64)), system.size - system.counters
+    terms, blocks = pattern.terms, system.size - system.counters
     return int(terms[:blocks].max()), int(terms[blocks:].max(initial=0))
 
 

@@ -44,7 +44,7 @@ def read_table(
 
     Headers that differ from a known one only in case or spacing take its spelling. The cells of
     `verbatim` columns are names, so a comma in them is never taken for a decimal mark. With
-    `optional_header`, a first row that starts with a number is data, and the columns are numbered.
+    `optional_header`, a first row that holds a number is data, and the columns are numbered.
     """
     text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     delimiters = _DELIMITERS
@@ -54,7 +54,7 @@ def read_table(
     spellings = _Spellings([*known, *required])
     try:
         delimiter, (header_line, header) = _find_header(text, delimiters, spellings)
-        if optional_header and _NUMERIC.fullmatch(next(filter(None, header))):
+        if optional_header and any(map(_NUMERIC.fullmatch, header)):
             header = [str(at) if cell else "" for at, cell in enumerate(header, 1)]
             header_line -= 1
         header = [spellings.of(cell) for cell in header]

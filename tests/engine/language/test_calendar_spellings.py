@@ -75,6 +75,7 @@ def test_a_profile_may_have_a_header(profile):
         ("hour,calls\n", "empty"),
         ("0,1\n9,2\n8,3\n", "p.csv: line 3: 8 follows 9"),
         ("0,1\n0,2\n", "not ascending"),
+        ("n/a,1\n8,2\n", "line 1: 'n/a' is not a number"),
         ("0,1\n8,\n", "line 2: a cell is empty"),
         ("0:00,1\n8:30,2\n", "8.5 for 8:30"),
         ("a,b,c\n0,1,2\n", "two columns"),
