@@ -87,8 +87,9 @@ def draw(dataset: xr.Dataset, request: Request, new_figure: NewFigure = Figure) 
         rows, columns = len(grid), len(grid[0])
         width = 7.4 if columns == 1 else 1.8 + 3.1 * columns + (0.8 if view.y else 0)
         figure = new_figure(figsize=(width, (1.1 if columns == 1 else 0.5) + 2.6 * rows + 1.2))
+        units = {str(name): each.attrs.get("units", "") for name, each in dataset.variables.items()}
         markers = draw_grid(
-            figure, sheet, grid, measure, Scale(request.scale) if request.scale else None
+            figure, sheet, grid, measure, Scale(request.scale) if request.scale else None, units
         )
         _add_legend(figure, sheet, markers)
         subtitle = "; ".join(

@@ -1,6 +1,7 @@
 """The panels of a picture, on shared scales."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from sojourn.analysis.plotting.cells import Cells
 from sojourn.analysis.plotting.dimension import Dimension, Kind, is_numeric
 from sojourn.analysis.plotting.scales import Scale, scale_for_values, value_limits
 from sojourn.analysis.plotting.sheet import Sheet
-from sojourn.analysis.wording import shortened
+from sojourn.analysis.wording import label, shortened
 from sojourn.engine.base.arrays import Floats
 
 _MOST_BARS = 60
@@ -50,9 +51,18 @@ def panels_of(sheet: Sheet, x: Dimension) -> list[list[Panel]]:
 
 
 def draw_grid(
-    figure: Figure, sheet: Sheet, grid: list[list[Panel]], name: str, scale: Scale | None
+    figure: Figure,
+    sheet: Sheet,
+    grid: list[list[Panel]],
+    name: str,
+    scale: Scale | None,
+    units: Mapping[str, str],
 ) -> set[str]:
-    """Returns the special markers that were used."""
+    """Returns the special markers that were used. `units` is by variable."""
+
+    def unit_of(variable: str) -> str:
+        return f" ({shortened(label(units[variable]), 16)})" if units.get(variable) else ""
+
     table = figure.subplots(len(grid), len(grid[0]), squeeze=False)
     shared = all(panel.peers is sheet.cells for row in grid for panel in row)
     used, view = set(), sheet.view
@@ -73,9 +83,10 @@ def draw_grid(
         axes.set_title(shortened(panel.title, 48))
         lowest = row == len(grid) - 1 or column >= len(grid[row + 1])
         if lowest or panel.x is not view.x:
-            axes.set_xlabel(shortened(panel.x.title, 40))
+            axes.set_xlabel(shortened(panel.x.title, 40) + unit_of(next(iter(panel.x.columns))))
         if column == 0:
-            axes.set_ylabel(shortened(view.y.title if view.y else name, 36))
+            unit = unit_of(next(iter(view.y.columns)) if view.y else name)
+            axes.set_ylabel(shortened(view.y.title if view.y else name, 36) + unit)
         elif shared or view.y:
             axes.tick_params(labelleft=False)
     return used
