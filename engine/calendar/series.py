@@ -41,7 +41,7 @@ class Pattern(NamedTuple):
     @property
     def terms(self) -> Ints:
         """[row] how many values are added up in it."""
-        return np.diff(self.first_value[self.start].astype(np.int64))
+        return np.diff(self.first_value[self.start]).astype(np.int64)
 
 
 class Weights(NamedTuple):
