@@ -29,9 +29,8 @@ from sojourn.engine.statespace.cache import Slice, numbers_at
 from sojourn.engine.statespace.state_layout import UNDEFINED_REMEDY
 from sojourn.engine.strategies.averaging import averaged
 from sojourn.engine.strategies.choice import ERROR_WORDS
-from sojourn.engine.strategies.dated import skeleton_of
+from sojourn.engine.strategies.dated import beyond_reach, skeleton_of
 from sojourn.engine.strategies.question_builder import entry_sides
-from sojourn.engine.strategies.size import too_large
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
 
 _NAME = "calendar"
@@ -53,8 +52,8 @@ def _tasks(
     if timetable.breaks.state_dependent:
         reply.reasons.add(reply.faults.clear, f"{_NAME}: the date of a jump depends on the state")
         return
-    skeleton, explored = skeleton_of(model, tuple(_impulses(measure).items()))
-    left = too_large(explored, request.numbers, request.points, context.limits.states)
+    skeleton = skeleton_of(model, tuple(_impulses(measure).items()))[0]
+    left = beyond_reach(request, context)
     reply.reasons.absorb(left, np.arange(request.points))
     left.absorb(reply.faults, np.arange(request.points))
     parts = list(context.spaces.slices(skeleton.dynamics, request.numbers, left))

@@ -3,10 +3,12 @@
 import functools
 from weakref import WeakKeyDictionary
 
+from sojourn.engine.base.faults import Faults
 from sojourn.engine.calendar.skeleton import Skeleton, with_fixed_delays_scheduled
 from sojourn.engine.language.expression import Expr
 from sojourn.engine.language.model import Model
-from sojourn.engine.strategies.strategy import Instance
+from sojourn.engine.strategies.size import too_large
+from sojourn.engine.strategies.strategy import Instance, Request, SolveContext
 
 _scheduled: WeakKeyDictionary[Model, Model | None] = WeakKeyDictionary()
 
@@ -32,3 +34,11 @@ def skeleton_of(
     """With its explored model as an instance, whose size can be told beforehand."""
     skeleton = Skeleton.of(model, dict(impulses))
     return skeleton, Instance(skeleton.dynamics.model, {})
+
+
+def beyond_reach(request: Request, context: SolveContext) -> Faults:
+    """The points that surely have too many states to be solved whole."""
+    instance = request.instance
+    if instance.model.has_calendar:
+        instance = skeleton_of(instance.model)[1]
+    return too_large(instance, request.numbers, request.points, context.limits.states)

@@ -12,10 +12,11 @@ from sojourn.engine.calendar.checks import constant_of
 from sojourn.engine.language.expression import ONE, ZERO, Expr, node, variable
 from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.language.model import Branch, Event, Model, Variable
-from sojourn.engine.process.outcome import Description
+from sojourn.engine.process.outcome import Description, Forecast
 from sojourn.engine.protocol.labels import KIND_OF_LABEL
 from sojourn.engine.protocol.question import Answer
 from sojourn.engine.strategies.averaging import averaged
+from sojourn.engine.strategies.dated import beyond_reach
 from sojourn.engine.strategies.dispatch import describe_requests, solve_requests
 from sojourn.engine.strategies.strategy import Instance, Reply, Request, SolveContext
 
@@ -48,10 +49,26 @@ class Discounting:
         return [""] if unfit else []
 
     def describe(self, requests: Sequence[Request], context: SolveContext) -> Description:
-        return describe_each([_ended(request) for request in requests], context)
+        large = {r.measure.key: beyond_reach(r, context).messages for r in requests}
+        passed = {
+            k: Forecast("", said[0], 0.0, passed_on=True) for k, said in large.items() if said
+        }
+        found = Description(None, None, "not explored", "every measure is simulated", {})
+        if fit := [_ended(r) for r in requests if r.measure.key not in passed]:
+            found = describe_each(fit, context)
+        return replace(found, forecasts={**found.forecasts, **passed})
 
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
-        return [solve_requests([_ended(request)], context)[0] for request in requests]
+        replies = [Reply(request) for request in requests]
+        for request, reply in zip(requests, replies, strict=True):
+            # The jump couples all modules, and hides from the size's lower bound how many they are.
+            reply.reasons = beyond_reach(request, context)
+            if (points := np.flatnonzero(reply.reasons.clear)).size:
+                found = solve_requests([_ended(request.select(points))], context)[0]
+                reply.answer.place(points, found.answer)
+                reply.faults.absorb(found.faults, points)
+                reply.states[points] = found.states
+        return replies
 
 
 def _ended(request: Request) -> Request:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.integrate import fixed_quad
 
-from tests.engine.building import swept
+from tests.engine.building import problem_of, swept
 from tests.engine.calendar.checking import covers
 
 PAIRS = 12
@@ -58,3 +58,10 @@ def test_the_long_run_of_modules_in_step_is_no_product():
     assert abs(whole.values[0] / alone.values[0] ** 2 - 0.5) > 0.05
     parts["c"] = {"mttf": 50, "repair": "uniform(0, 100)"}
     covers({"components": parts}, steady, whole.values, "modules_estimate", doubt=1e-9)
+
+
+def test_a_discount_on_a_large_system_is_simulated_without_exploring_it():
+    measure = {"of": "accumulated_reward", "reward": "lost", "time": 9000, "discount": 1e-5}
+    assert (
+        problem_of(_plant()[0], {"m": measure}).describe({}).forecasts["m"].method == "simulation"
+    )
