@@ -33,7 +33,9 @@ from sojourn.engine.simulation.rounds import Rounds
 from sojourn.engine.simulation.sampler import Sampler, WalkError
 from sojourn.engine.simulation.tally import Moments, Span
 
-_TRIAL_PATHS, _RARE_HITS = 512, 2
+_TRIAL_PATHS, _MOST_UNSETTLED = 512, 2
+_RARE_PASSAGES, _RARE_REWARDS = 6, 16
+"""With more hits in the trial, the default limit of plain paths gives 5%. Rewards vary more."""
 _CHEAP_PATHS = 20_000
 """An accuracy that this many plain paths would meet needs nothing more."""
 _LEAST_ROOTS = 256
@@ -81,7 +83,8 @@ class RareEstimator:
         """Plain paths, their outcomes, and which cells are rare; it ends once none is."""
         rounds = Rounds(sampler, marks, _TRIAL_PATHS, self.executor)
         outcomes = np.concatenate(list(rounds.more(16)))[..., 0]
-        while (rare := hits(outcomes).sum(axis=0) <= _RARE_HITS).any() and rounds.affordable():
+        most = _RARE_PASSAGES if self.problem.is_passage else _RARE_REWARDS
+        while (rare := hits(outcomes).sum(axis=0) <= most).any() and rounds.affordable():
             more = rounds.more(min(3 * rounds.paths, rounds.affordable()))
             outcomes = np.concatenate([outcomes, *(block[..., 0] for block in more)])
         return rounds, outcomes, rare & (rounds.draws > 0)
@@ -176,7 +179,7 @@ class RareEstimator:
         if rounds.tail_index <= 2:
             raise UnsolvedError("a delay has no finite variance")
         drifts = variables_drift(rounds, problem.unseen.influencing)
-        return usual, rounds.events, not drifts and rounds.unsettled <= _RARE_HITS
+        return usual, rounds.events, not drifts and rounds.unsettled <= _MOST_UNSETTLED
 
     def _long_sample(self, splitter: Splitter, horizon: float, budget: int) -> Estimate:
         def reward(means: Floats, errors: Floats) -> Estimate:
