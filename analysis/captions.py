@@ -11,6 +11,11 @@ _RANGED = ("time", "work", "order", "level", "probability")
 
 def describe(definition: Mapping[str, Any]) -> str:
     """A key that holds a list is named, and not spelt out."""
+    for kind in ("derivative", "elasticity"):
+        if (by := definition.get(kind)) is not None:
+            whose = describe({key: value for key, value in definition.items() if key != kind})
+            named = label(by) if isinstance(by, str) and by != "all" else "each parameter"
+            return f"{kind} by {named} of {whose}"
     if "of" not in definition:
         return printable(str(definition.get("property", definition.get("formula", ""))))
     words = {key: label(value) for key, value in definition.items()}

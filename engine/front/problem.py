@@ -16,6 +16,8 @@ from sojourn.engine.base.deadline import TimeLimitError, time_limit
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.batch import Batch
+from sojourn.engine.front.derivatives import solve_derivative
+from sojourn.engine.front.forecasts import derived_forecasts
 from sojourn.engine.front.formulas import (
     evaluate_formula,
     formula_axes,
@@ -24,7 +26,9 @@ from sojourn.engine.front.formulas import (
 )
 from sojourn.engine.front.measure_result import MeasureResult
 from sojourn.engine.front.points import Chosen, by_choice, by_endless_delay
+from sojourn.engine.front.restating import restated
 from sojourn.engine.language.bytecode import Numbers, evaluate
+from sojourn.engine.language.derivative_form import Derivative, read_derivative
 from sojourn.engine.language.derived_form import FormulaMeasure, read_formula, read_formulas
 from sojourn.engine.language.expression import parameters_in
 from sojourn.engine.language.files import Files
@@ -32,6 +36,7 @@ from sojourn.engine.language.forms import Form
 from sojourn.engine.language.measure import Measure
 from sojourn.engine.language.measure_form import (
     ACCURACY_SHAPE,
+    DERIVATIVE_KEYS,
     MEASURE_SHAPE,
     read_accuracy,
     read_measure,
@@ -39,13 +44,12 @@ from sojourn.engine.language.measure_form import (
 from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.shape import Field, Named, Record, Scalar
 from sojourn.engine.language.values import constant_number
-from sojourn.engine.process.outcome import Axis, Description, Forecast, Limits, Outcome, Points
+from sojourn.engine.process.outcome import Axis, Description, Limits, Outcome, Points
 from sojourn.engine.process.process import Process
 from sojourn.engine.statespace.cache import SpaceCache
 from sojourn.engine.statespace.state_axis import StateAxis
 from sojourn.engine.strategies.exploring import explored_point
 from sojourn.engine.strategies.members import STRATEGIES
-from sojourn.engine.strategies.refining import tightened
 from sojourn.engine.strategies.strategy import Instance, SolveContext
 
 _LIMIT = Scalar("a number", ("number", "string", "null"))
@@ -86,10 +90,18 @@ class Problem:
         self._written_in = self._form.written_in(self._swept)
         self._state_axes: dict[str, StateAxis] = {}
         self._start()
+        self.derivatives: Mapping[str, Derivative] = dict(self._read_derivatives())
+
+    def _read_derivatives(self) -> Iterator[tuple[str, Derivative]]:
+        point = dict.fromkeys(self._swept) | dict(next(iter(self._instances)))  # the typical's
+        for name, spec in self._spec["measures"].items():
+            key = f"measures.{name}"
+            if found := read_derivative(spec, key, self._form, self._typical.model, point):
+                yield name, found
 
     def _start(self) -> None:
         self._instances: dict[Chosen, Instance] = {}
-        self._tighter: dict[tuple[str, int], Problem] = {}
+        self._tighter: dict[tuple[object, ...], Problem] = {}
         self._spaces = SpaceCache(self.limits.states)
         try:
             self._typical = self._instance(())
@@ -99,11 +111,15 @@ class Problem:
             self._typical = self._instance(next(by_choice(self._example, 1, self._written_in))[0])
         model = self._typical.model
         written, solved = self._spec["measures"], self._typical.measures
-        self.formulas: Mapping[str, FormulaMeasure] = read_formulas(
-            written, self.parameters, model.scope, self._accuracy
-        )
+        formulas = read_formulas(written, self.parameters, model.scope, self._accuracy)
+        self.formulas: Mapping[str, FormulaMeasure] = {
+            name: each
+            for name, each in formulas.items()
+            if written[name].keys().isdisjoint(DERIVATIVE_KEYS)
+        }
+        """Those that need no solving once their measures are known."""
         self.measures: Mapping[str, Measure | FormulaMeasure] = {
-            name: self.formulas.get(name) or solved[name] for name in written
+            name: formulas.get(name) or solved[name] for name in written
         }
         still_open = parameters_in(
             model.scope.meaning(n, n) for n in self._swept if n in model.scope
@@ -200,6 +216,14 @@ class Problem:
         return wider
 
     def axes(self, name: str) -> tuple[Axis, ...]:
+        own, asked = self._value_axes(name), self.derivatives.get(name)
+        if asked is None or not asked.listed:
+            return own
+        if any(axis.key == "parameter" for axis in own):
+            raise InputError(asked.key, "the measure has a dimension `parameter`", "Name just one.")
+        return (*own, Axis("parameter", asked.parameters))
+
+    def _value_axes(self, name: str) -> tuple[Axis, ...]:
         measure = self.measures[name]
         if isinstance(measure, FormulaMeasure):
             return formula_axes(self, measure)
@@ -248,11 +272,7 @@ class Problem:
     def describe(self, points: Points) -> Description:
         with np.errstate(all="ignore"):
             found = self._one_point(points).describe()
-        forecasts = dict(found.forecasts)
-        for name, measure in self.formulas.items():
-            failing = (forecasts[each] for each in measure.inputs if not forecasts[each].method)
-            forecasts[name] = next(failing, Forecast("formula", "errors are carried through", 0.0))
-        return replace(found, forecasts={name: forecasts[name] for name in self.measures})
+        return replace(found, forecasts=derived_forecasts(self, found.forecasts))
 
     def process(self, points: Points) -> Process:
         """The explored model at one point."""
@@ -279,11 +299,14 @@ class Problem:
         """
         names, known = self.measures if measures is None else measures, known or {}
         needed = with_inputs(self.formulas, names, known)
-        plain = [name for name in needed if name not in self.formulas]
+        solved = [name for name in needed if name not in self.formulas]
+        plain = [name for name in solved if name not in self.derivatives]
         found = {**known, **(self._solve(points, count, plain, executor) if plain else {})}
+        for name in (each for each in solved if each in self.derivatives):
+            found[name] = solve_derivative(self, name, points, count, executor)
         for name in (each for each in needed if each in self.formulas):
             found[name] = evaluate_formula(self, self.formulas[name], points, count, found)
-            fresh = set(plain).intersection(with_inputs(self.formulas, [name], known))
+            fresh = set(solved).intersection(with_inputs(self.formulas, [name], known))
             if fresh or "accuracy" in self._spec["measures"][name]:
                 found[name] = refined_formula(self, name, points, found[name], executor)
         return {name: found[name] for name in names}
@@ -293,18 +316,18 @@ class Problem:
         read = read_formula(text, key, self.measures, self.parameters, self._typical.model.scope)
         return FormulaMeasure(key, *read, self._accuracy)
 
-    def tightened(self, name: str, level: int) -> "Problem":
-        """The problem in which all that a measure is made of is more accurate than it must be."""
-        if (name, level) not in self._tighter:
-            written, asked = dict(self._spec["measures"]), self.measures[name].accuracy
-            for each in with_inputs(self.formulas, [name]):
-                own = self.measures[each].accuracy
-                least = Accuracy(min(own.rtol, asked.rtol), min(own.atol, asked.atol))
-                written[each] = {**written[each], "accuracy": vars(tightened(least, level, 1))}
+    def tightened(self, name: str, level: int, opened: tuple[str, ...] = ()) -> "Problem":
+        """The problem in which all that a measure is made of is more accurate than it must be.
+
+        With `opened`, those parameters are swept too, and the measure is not differentiated.
+        """
+        if (key := (name, level, opened)) not in self._tighter:
+            written = restated(self._spec["measures"], self.measures, name, level, bool(opened))
+            swept = tuple(dict.fromkeys(self._swept + opened))
             spec = {**self._spec, "measures": written}
-            self._tighter[name, level] = Problem(spec, self._form.files, self._swept, self._example)
-        self._tighter[name, level]._state_axes = self._state_axes
-        return self._tighter[name, level]
+            self._tighter[key] = Problem(spec, self._form.files, swept, self._example)
+        self._tighter[key]._state_axes = self._state_axes
+        return self._tighter[key]
 
     def _solve(
         self, points: Points, count: int, names: Collection[str], executor: Executor | None

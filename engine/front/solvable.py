@@ -10,6 +10,7 @@ from sojourn.engine.base.arrays import Bools, Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.front.batch import Batch
+from sojourn.engine.language.derivative_form import Derivative
 from sojourn.engine.language.derived_form import FormulaMeasure
 from sojourn.engine.language.measure import Measure
 from sojourn.engine.process.outcome import Axis, Outcome, Points
@@ -18,12 +19,13 @@ from sojourn.engine.process.outcome import Axis, Outcome, Points
 class Solvable(Protocol):
     measures: Mapping[str, Measure | FormulaMeasure]
     formulas: Mapping[str, FormulaMeasure]
+    derivatives: Mapping[str, Derivative]
 
     def axes(self, name: str) -> tuple[Axis, ...]: ...
 
     def batches(self, points: Points, count: int) -> Iterator[tuple[Ints, Batch | InputError]]: ...
 
-    def tightened(self, name: str, level: int) -> "Solvable": ...
+    def tightened(self, name: str, level: int, opened: tuple[str, ...] = ()) -> "Solvable": ...
 
     def solve(
         self,

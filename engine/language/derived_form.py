@@ -1,4 +1,4 @@
-"""Reading the measures that are made of others: formulas."""
+"""Reading formulas: the measures that are made of other measures and of parameters."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

@@ -2,11 +2,17 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.annotations import plain_defaults
-from sojourn.engine.language.components.cell_parameters import cell_names, cell_text, written_in
+from sojourn.engine.language.components.cell_parameters import (
+    cell_names,
+    cell_text,
+    filled_cells,
+    written_in,
+)
 from sojourn.engine.language.components.form import define_cells, read_components
 from sojourn.engine.language.components.parts import Part, read_parts
 from sojourn.engine.language.components.shapes import COMPONENT_FIELDS
@@ -78,6 +84,11 @@ class Form:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.defaults, *cell_names(self._parts)]))
+
+    @cached_property
+    def definitions(self) -> dict[str, object]:
+        """The defaults and the filled cells, as they are written."""
+        return filled_cells(self._parts) | self.defaults
 
     def fixed_value(self, name: str, swept: Collection[str]) -> object:
         """A parameter's default: as a number, unless it is none or names a swept parameter."""

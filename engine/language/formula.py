@@ -6,7 +6,7 @@ on exact operands is taken as it is in doubles, as in a model, so that `0.1 * n 
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -94,23 +94,42 @@ class Formula:
             return found if sign in ("==", "in") else _negation(found)
         a, b = self._number(results[left]), self._number(results[right])
         a, b = (a, b) if sign.startswith("<") else (b, a)
-        below = np.less_equal if sign.endswith("=") else np.less
-        return _condition(below(a.value, b.value), below(a.high, b.low), below(a.low, b.high))
+        return _RELATIONS[sign.replace(">", "<")](a, b)
 
     def _equal(self, a: Operand, b: Operand) -> Interval:
         if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
             return Interval.exact(a == b)
-        a, b = self._number(a), self._number(b)
-        same = a.value == b.value
-        return _condition(
-            same, same & a.is_exact & b.is_exact, (a.low <= b.high) & (b.low <= a.high)
-        )
+        return _same(self._number(a), self._number(b))
 
     def _number(self, operand: Operand) -> Interval:
         if isinstance(operand, Interval):
             return operand
         problem = f"the text '{operand.flat[0]}' is used as a number in '{self.text}'"
         raise InputError(self.key, problem, "Compare text with other text, by == or `in`.")
+
+
+def enclosed(root: Expr, leaves: Mapping[Expr, Interval]) -> Interval:
+    """An expression as a scope resolves it, from the `leaves` on which it stands."""
+    found, unknown = dict(leaves), Interval.exact(np.nan)
+    for node in walk([root], leaves):
+        operands = [found[arg] for arg in node.args]
+        if node.op == "if":
+            found[node] = _choose(*operands)
+        elif node.op in _RELATIONS:
+            found[node] = _RELATIONS[node.op](*operands)
+        else:
+            operation = _OPERATORS.get(node.op) or _FOLDS.get(node.op) or _FUNCTIONS.get(node.op)
+            found[node] = _in_doubles(operation, *operands) if operation else unknown
+    return found[root]
+
+
+def _ordered(below: np.ufunc, a: Interval, b: Interval) -> Interval:
+    return _condition(below(a.value, b.value), below(a.high, b.low), below(a.low, b.high))
+
+
+def _same(a: Interval, b: Interval) -> Interval:
+    same = a.value == b.value
+    return _condition(same, same & a.is_exact & b.is_exact, (a.low <= b.high) & (b.low <= a.high))
 
 
 def _in_doubles(operation: Callable[..., Interval], *operands: Interval) -> Interval:
@@ -158,6 +177,11 @@ _OPERATORS: dict[str, Callable[..., Interval]] = {
     "not": _negation,
     "and": lambda *operands: reduce(lambda a, b: _choose(a, b, Interval.exact(0)), operands),
     "or": lambda *operands: reduce(lambda a, b: _choose(a, a, b), operands),
+}
+_RELATIONS: dict[str, Callable[..., Interval]] = {
+    "==": _same,
+    "<": partial(_ordered, np.less),
+    "<=": partial(_ordered, np.less_equal),
 }
 _FOLDS = {"min": Interval.minimum, "max": Interval.maximum}
 _FUNCTIONS: dict[str, Callable[[Interval], Interval]] = {

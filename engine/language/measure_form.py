@@ -35,6 +35,7 @@ from sojourn.engine.protocol.labels import METHOD_NAMES
 _MOST_LISTED = 1_000_000
 _HIGHEST_ORDER = 100
 _SETTING = Either((EXPRESSION, ListOf(EXPRESSION)))
+_PARAMETERS = Either((TEXT, ListOf(TEXT)))
 _TOLERANCE = Scalar("a number", ("number", "string"))
 ACCURACY_SHAPE = Record(
     {
@@ -67,12 +68,15 @@ MEASURE_SHAPE = Record(
         "given_finite": Field(BOOLEAN, "Condition on a finite outcome."),
         "property": Field(TEXT, "The measure in PRISM's notation, instead of `of`."),
         "formula": Field(EXPRESSION, "An expression of measures and parameters, instead of `of`."),
+        "derivative": Field(_PARAMETERS, "Give its derivatives by these parameters, or by `all`."),
+        "elasticity": Field(_PARAMETERS, "Like `derivative`, times the parameter over the value."),
         "method": Field(Choice(("auto", *METHOD_NAMES)), "Force one method."),
         "accuracy": Field(ACCURACY_SHAPE, "This measure's own accuracy."),
         **ANNOTATION_FIELDS,
     }
 )
-SHARED_KEYS = ("accuracy", *ANNOTATION_FIELDS)
+DERIVATIVE_KEYS = ("derivative", "elasticity")
+SHARED_KEYS = ("accuracy", *DERIVATIVE_KEYS, *ANNOTATION_FIELDS)
 """Those that every sort of measure may have."""
 
 # For each subject: the keys that it needs, and those that it may have.

@@ -145,6 +145,20 @@ class StateSpace:
                 table[kinds] = values
         return table
 
+    def by_kind(
+        self, by_event: Mapping[int, Sequence[Expr]], numbers: Numbers
+    ) -> tuple[Floats, Bools]:
+        """From an expression for each branch of some events: [kind, point or 1] their values, and
+        [point or 1] whether any is not 0 for a branch that has no weight, and so no kind."""
+        table = np.zeros((self.slots, 1))
+        for event in by_event.keys() & self._cases.keys():
+            values = self._at_cases(by_event[event], self._cases[event], numbers)
+            if values.shape[2] > table.shape[1]:
+                table = np.repeat(table, values.shape[2], axis=1)
+            first_slots = self._found.case_origin[self._cases[event], 1]
+            table[first_slots + np.arange(len(values))[:, None]] = values
+        return table[self._kind_slot], np.asarray((table[~self._live] != 0).any(axis=0))
+
     def _at_cases(self, exprs: Sequence[Expr], cases: Ints, numbers: Numbers) -> Floats:
         if not parameters_in(exprs) & self.dynamics.varying:
             numbers = self.layout.numbers

@@ -36,6 +36,9 @@ class BuiltQuestion:
     process: Process
     question: Question
     arguments: Floats
+    states: Ints | slice
+    kinds: Ints | slice
+    """The numbers that the states and kinds of `process` have in the slice's."""
 
 
 @dataclass(frozen=True)
@@ -110,13 +113,15 @@ class QuestionBuilder:
             question = everywhere if len(points) == count else everywhere.select(points)
             stops = (None if t is None else at_points(t, points[:1])[:, 0] for t in conditions)
             try:
-                process, asked = self._viewed(measure, points, question, *stops)
+                view, asked = self._viewed(measure, points, question, *stops)
             except InputError as fault:
                 faults.add(points, fault)
                 continue
             if measure.subject == Subject.AVERAGE_REWARD:
                 asked = as_accumulated(measure, asked)
-            yield BuiltQuestion(points, process, asked, question.arguments)
+            yield BuiltQuestion(
+                points, view.process, asked, question.arguments, view.states, view.kinds
+            )
 
     def _after(self, measure: Measure, faults: Faults) -> Floats | None:
         if measure.after is None:
@@ -136,7 +141,7 @@ class QuestionBuilder:
         until: Floats | None,
         avoid: Floats | None,
         sides: Floats | None,
-    ) -> tuple[Process, Question]:
+    ) -> tuple[_View, Question]:
         """The process as the measure starts and stops it, and the checked question on that."""
         met, avoided = (None if t is None else t != 0 for t in (until, avoid))
         ends = None
@@ -175,7 +180,7 @@ class QuestionBuilder:
                     _refuse(first < 0, key, "it is negative", where, remedy)
         met, avoided = (None if mask is None else mask[view.states] for mask in (met, avoided))
         question = replace(question, reward=reward, impulse=impulse, until=met, avoid=avoided)
-        return view.process, question
+        return view, question
 
     def _view(self, measure: Measure, points: Ints, ends: Bools | None) -> _View:
         process = self._part.process

@@ -96,7 +96,7 @@ def _axis_name(axis: Axis, axes: Sequence[Axis]) -> str:
 
 def _order_asked(measure: Mapping[str, Any], axes: Sequence[Axis]) -> dict[str, Ints]:
     asked: dict[str, Ints] = {}
-    for axis in (each for each in axes if not each.of_states):
+    for axis in (each for each in axes if not each.of_states and each.key != "parameter"):
         written = expand_values(measure.get(axis.key), axis.key) or axis.values
         numbers = [constant_number(v, axis.key) if isinstance(v, str) else v for v in written]
         places = np.searchsorted(axis.values, numbers)

@@ -22,6 +22,16 @@ def cell_text(parts: Iterable[Part], name: str) -> object:
     return cells.get(key)
 
 
+def filled_cells(parts: Iterable[Part]) -> dict[str, object]:
+    """Each cell that is not empty, as it is written."""
+    return {
+        f"{part.path}.{key}": part.row.cells[key]
+        for part in every_part(parts)
+        for key in part.cell_keys
+        if part.row.cells.get(key) is not None
+    }
+
+
 def written_in(
     parts: list[Part],
     spec: Mapping[str, Any],
@@ -38,7 +48,7 @@ def written_in(
     waiting = list(_deciding(parts, spec.get("crews", {}), given, inside_custom=False))
     found = {name for name in swept if name.rpartition(".")[2] in LAW_CELLS and "." in name}
     while waiting:
-        for name in _names_in(waiting.pop()):
+        for name in names_in(waiting.pop()):
             if name not in found:
                 found.add(name)
                 waiting += definitions.get(name, ())
@@ -74,7 +84,7 @@ def _deciding(
         yield from _deciding(part.children, crews, given, inside_custom=True)
 
 
-def _names_in(source: object) -> list[str]:
+def names_in(source: object) -> list[str]:
     try:
         return [expr.value for expr in walk([parse(source, "")]) if expr.op == "name"]
     except InputError:

@@ -10,7 +10,7 @@ from sojourn.engine.numerics.adaptive_quadrature import slopes
 from sojourn.engine.numerics.enclosure import Enclosure
 from sojourn.engine.strategies.modules.accumulating import accumulated, hidden_detail
 from sojourn.engine.strategies.modules.joint import Joint, Probabilities
-from sojourn.engine.strategies.modules.plan import Plan
+from sojourn.engine.strategies.modules.plan import Effects, Plan
 from sojourn.engine.strategies.modules.solver import Asks, Solver
 from sojourn.engine.strategies.modules.survey import Survey
 
@@ -45,6 +45,20 @@ class FrequencyPlan(Plan):
             for asks in (self._probabilities.asks, self._flows)
         )
         return self._frequency(solver, self._probabilities.sharpened(given), flows)[:, None]
+
+    def effects(self, solver: Solver) -> list[Effects]:
+        if self.integrates:
+            return []
+        times, subject = solver.request.times, Subject.STEADY_REWARD
+        given, flows = (solver.solve(asks, subject, times) for asks, _ in self.asks)
+        inputs = Enclosure.joined([self._probabilities.sharpened(given), flows])
+        holds, (before, after) = self._joint.payoffs(solver.numbers), self._circuit.steps.T
+        weights = np.concatenate([0 * holds, (1 - holds[before]) * holds[after]])
+        found = self._circuit.derivatives(inputs, weights[:, None])
+        return [
+            Effects(self._probabilities.asks, subject, times, found[: len(given)]),
+            Effects(self._flows, subject, times, found[len(given) :]),
+        ]
 
     def _frequency(self, solver: Solver, given: Enclosure, flows: Enclosure) -> Enclosure:
         holds = self._joint.payoffs(solver.numbers)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.base.arrays import ROUNDOFF, Bools, Floats, Ints
 from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.diagrams.circuit import Circuit
 from sojourn.engine.diagrams.diagram import MOST_EDGES, Join, Leaf, parts_below
@@ -155,6 +155,18 @@ class Joint:
                 f"{periodic[0]} and {periodic[1]} may keep fixed cycles, so that their long run "
                 "is no product"
             )
+
+
+def effects_on_mean(circuit: Circuit, given: Enclosure, payoffs: Floats) -> Enclosure:
+    """[input, ...] on the mean of payoffs[outcome, ...], reckoned from the nearer extreme payoff.
+
+    A constant has no effect, and what is nearly sure would otherwise cancel.
+    """
+    mean = (payoffs * circuit.outputs(given).values).cumsum(axis=0)[-1]
+    low, high = payoffs.min(axis=0), payoffs.max(axis=0)
+    sign = np.where(mean - low <= high - mean, 1.0, -1.0)
+    found = circuit.derivatives(given, np.where(sign > 0, payoffs - low, high - payoffs))
+    return found * Enclosure(sign, np.full(sign.shape, ROUNDOFF))
 
 
 class Probabilities:

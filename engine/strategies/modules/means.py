@@ -14,8 +14,8 @@ from sojourn.engine.numerics.enclosure import Enclosure
 from sojourn.engine.numerics.rounding import gamma
 from sojourn.engine.strategies.modules.accumulating import accumulated, hidden_detail
 from sojourn.engine.strategies.modules.dates import common_periods
-from sojourn.engine.strategies.modules.joint import Joint, Probabilities
-from sojourn.engine.strategies.modules.plan import Plan
+from sojourn.engine.strategies.modules.joint import Joint, Probabilities, effects_on_mean
+from sojourn.engine.strategies.modules.plan import Effects, Plan
 from sojourn.engine.strategies.modules.solver import Asks, Query, Solver
 from sojourn.engine.strategies.modules.survey import Survey
 
@@ -119,6 +119,23 @@ class MeanPlan(Plan):
         elif self._joints:
             total += self._joined(solver, subject, times)[0]
         return total[:, None]
+
+    def effects(self, solver: Solver) -> list[Effects]:
+        if self.integrates:
+            return []
+        times, subject, asks = solver.request.times, self._subject, self._probabilities.asks
+        found = [Effects(self._direct, subject, times, self._factor(solver, 1))]
+        if self._joints:
+            given = self._probabilities.sharpened(solver.solve(asks, subject, times))
+            factors = self._factor(solver, 2)
+            blocks = zip(self._joints, self._circuits, self._probabilities.blocks, strict=True)
+            parts = [
+                factors[at]
+                * effects_on_mean(own, given[rows], joint.payoffs(solver.numbers)[:, None])
+                for at, (joint, own, rows) in enumerate(blocks)
+            ]
+            found.append(Effects(asks, subject, times, Enclosure.joined(parts)))
+        return found
 
     def _factor(self, solver: Solver, which: int) -> Enclosure:
         """[term, 1, point or 1]"""

@@ -9,9 +9,9 @@ from sojourn.engine.language.expression import parameters_in, reduce_left
 from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.numerics.enclosure import Enclosure
 from sojourn.engine.strategies.modules.causes import causes_of
-from sojourn.engine.strategies.modules.joint import Joint, Probabilities
+from sojourn.engine.strategies.modules.joint import Joint, Probabilities, effects_on_mean
 from sojourn.engine.strategies.modules.lifetimes import lifetime_moments, lifetime_quantiles
-from sojourn.engine.strategies.modules.plan import Plan
+from sojourn.engine.strategies.modules.plan import Effects, Plan
 from sojourn.engine.strategies.modules.solver import Asks, Query, Solver
 from sojourn.engine.strategies.modules.survey import Survey
 
@@ -73,6 +73,29 @@ class PassagePlan(Plan):
             return lifetime_quantiles(solver, law)
         ends = self._causes(solver, np.full((1, len(solver.points)), np.inf), False)[1][:, 0]
         return lifetime_moments(solver, law, ends.broadcast((len(ends), len(solver.points))))
+
+    def effects(self, solver: Solver) -> list[Effects]:
+        """The tail is a product, so each cause counts by the tails of all the others."""
+        levels = solver.request.arguments[0]
+        if self._statistic not in _DISTRIBUTION:
+            return []
+        tails = self._causes(solver, levels, False)[1]
+        sign = 1.0 if self._statistic == Statistic.TAIL else -1.0
+        sign_there = Enclosure.exact(np.where((levels >= 0) & (levels < np.inf), sign, np.nan))
+        before, after = [sign_there], [Enclosure.exact(np.ones(levels.shape))]
+        for at in range(len(tails) - 1):
+            before.append(before[-1] * tails[at])
+            after.append(after[-1] * tails[-1 - at])
+        pairs = zip(before, reversed(after), strict=True)
+        others = Enclosure.joined([(head * rest)[None] for head, rest in pairs])
+        found = [Effects(self._tails, Subject.PASSAGE_TIME, levels, others)]
+        for joint, circuit in zip(self._joints, self._circuits, strict=True):
+            given = self._probabilities.sharpened(self._outcomes(solver, levels))
+            spared = effects_on_mean(circuit, given, 1 - joint.payoffs(solver.numbers)[:, None])
+            times = np.where(np.isnan(sign_there.values), 0.0, levels)
+            asks = self._probabilities.asks
+            found.append(Effects(asks, Subject.INSTANT_REWARD, times, spared * others[-1]))
+        return found
 
     def _distribution(
         self, solver: Solver, levels: Floats, both: bool

@@ -53,12 +53,12 @@ class Asks:
                 grouped.setdefault((piece.shape, queries), []).append((piece, self.rows))
                 self.rows += len(queries)
         self.groups = [
-            _Group(shape, queries, [p for p, _ in own], np.array([row for _, row in own]))
+            Group(shape, queries, [p for p, _ in own], np.array([row for _, row in own]))
             for (shape, queries), own in grouped.items()
         ]
 
 
-class _Group:
+class Group:
     def __init__(
         self, shape: Shape, queries: tuple[Query, ...], pieces: list[Piece], first_rows: Ints
     ) -> None:
@@ -134,13 +134,13 @@ class Solver:
             lanes = lanes_of(
                 self._partition, group.pieces, self.numbers, horizons, group.parameters
             )
-            requests = self._requests(group, subject, lanes, horizons, np.zeros(1, np.int64))
+            requests = self.requests(group, subject, lanes, horizons, np.zeros(1, np.int64))
             found = describe_requests(requests[:1], self._context).forecasts[""]
             seconds = found.seconds * len(lanes) * len(requests)
             reason = found.reason if found.method else _located(group.pieces[0], found.reason)
             yield replace(found, reason=reason, seconds=seconds)
 
-    def _solve_group(self, group: _Group, subject: Subject, horizons: Floats) -> Enclosure:
+    def _solve_group(self, group: Group, subject: Subject, horizons: Floats) -> Enclosure:
         """[query, piece, horizon, point or 1]"""
         lanes = lanes_of(self._partition, group.pieces, self.numbers, horizons, group.parameters)
         table = np.empty((3, len(group.queries), len(horizons), len(lanes)))
@@ -151,7 +151,7 @@ class Solver:
             if key in solved:
                 table[..., lane], waiting[lane] = solved[key], False
         if len(fresh := np.flatnonzero(waiting)):
-            requests = self._requests(group, subject, lanes, horizons, fresh)
+            requests = self.requests(group, subject, lanes, horizons, fresh)
             for row, reply in enumerate(solve_requests(requests, self._context)):
                 found = np.array([reply.answer.values, reply.answer.errors, reply.answer.kinds])
                 table[:, row][..., fresh] = found.reshape(3, -1, len(fresh))
@@ -164,7 +164,7 @@ class Solver:
         values, errors = (np.moveaxis(own[:, :, lanes.of], 2, 1) for own in table[:2])
         return Enclosure(values, errors)
 
-    def _keys(self, group: _Group, subject: Subject, lanes: Lanes, horizons: Floats) -> list[tuple]:
+    def _keys(self, group: Group, subject: Subject, lanes: Lanes, horizons: Floats) -> list[tuple]:
         """For each lane, unless they are too many or too large to keep."""
         if len(lanes) > _FEW_LANES or len(group.queries) * len(horizons) > _LARGEST_KEPT:
             return []
@@ -172,7 +172,7 @@ class Solver:
         table = np.vstack([*lanes.numbers.values(), horizons[:, lanes.point]])
         return [(asked, column.tobytes()) for column in table.T]
 
-    def _note(self, group: _Group, lanes: Lanes, kinds: Floats, faults: Faults) -> None:
+    def _note(self, group: Group, lanes: Lanes, kinds: Floats, faults: Faults) -> None:
         self.kinds[self.points] = np.maximum(self.kinds[self.points], kinds[lanes.of].max(axis=0))
         if faults.messages:
             index = np.broadcast_to(faults.index[lanes.of], (len(group.pieces), len(self.points)))
@@ -181,8 +181,8 @@ class Solver:
                     located = _located(group.pieces[at], message)
                     self.failures.add(self.points[index[at] == number], located)
 
-    def _requests(
-        self, group: _Group, subject: Subject, lanes: Lanes, horizons: Floats, chosen: Ints
+    def requests(
+        self, group: Group, subject: Subject, lanes: Lanes, horizons: Floats, chosen: Ints
     ) -> list[Request]:
         own, passage = horizons[:, lanes.point[chosen]], subject == Subject.PASSAGE_TIME
         times = np.zeros((1, len(chosen))) if passage else own

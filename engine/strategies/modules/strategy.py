@@ -79,6 +79,12 @@ class Splitting:
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
         return [_Attempt(request, context).solve() for request in requests]
 
+    def plans(self, request: Request, context: SolveContext) -> Iterator[tuple[Ints, Plan, Solver]]:
+        """The points that it would join from modules, in chunks, each with its plan and solver."""
+        attempt = _Attempt(request, context)
+        for chunk, plan in attempt.chunks():
+            yield chunk, plan, attempt.solver(request.select(chunk), 0)
+
 
 def _dated(request: Request) -> Request:
     return replace(request, instance=dated_instance(request.instance))
@@ -104,15 +110,13 @@ class _Attempt:
 
     def solve(self) -> Reply:
         request, reply = self.request, self._reply
-        for points, plan in self._plans():
-            step = max(1, _CHUNK_NUMBERS // (plan.rows * _times(plan, request)))
-            for chunk in np.split(points, range(step, len(points), step)):
-                found = refined(request.select(chunk), partial(self._solve_by, plan))
-                if request.measure.importance:
-                    report_undefined(request.measure, found)
-                reply.answer.place(chunk, found.answer)
-                reply.reasons.absorb(found.reasons, chunk)
-                reply.faults.absorb(found.faults, chunk)
+        for chunk, plan in self.chunks():
+            found = refined(request.select(chunk), partial(self._solve_by, plan))
+            if request.measure.importance:
+                report_undefined(request.measure, found)
+            reply.answer.place(chunk, found.answer)
+            reply.reasons.absorb(found.reasons, chunk)
+            reply.faults.absorb(found.faults, chunk)
         left = np.isnan(reply.answer.values).any(axis=(0, 1)) & reply.faults.clear & ~self._whole
         if self._restricts and len(points := np.flatnonzero(left)):
             found = solve_restricted(self._partition, request.select(points), self._context)
@@ -120,6 +124,11 @@ class _Attempt:
             reply.reasons.absorb(found.reasons, points)
             reply.states[points] = np.maximum(reply.states[points], found.states)
         return reply
+
+    def chunks(self) -> Iterator[tuple[Ints, Plan]]:
+        for points, plan in self._plans():
+            step = max(1, _CHUNK_NUMBERS // (plan.rows * _times(plan, self.request)))
+            yield from ((own, plan) for own in np.split(points, range(step, len(points), step)))
 
     def forecast(self) -> Forecast:
         reply = self._reply
@@ -200,12 +209,12 @@ class _Attempt:
             key = (measure, open_parameters, table[:, group[0]].tobytes(), *structures.values())
             yield points[group], self._partition.plan(key, partial(build, points[group[:1]]))
 
-    def _solver(self, request: Request, level: int) -> Solver:
+    def solver(self, request: Request, level: int) -> Solver:
         accuracy = for_inputs(request.measure, level, len(self._read))
         return Solver(self._partition, request, self._context, accuracy)
 
     def _solve_by(self, plan: Plan, request: Request, level: int) -> Reply:
-        solver, reply = self._solver(request, level), Reply(request)
+        solver, reply = self.solver(request, level), Reply(request)
         found = plan.solve(solver).broadcast(request.arguments.shape)
         empty = np.isnan(found.values) | np.isnan(found.errors)
         estimated = solver.kinds > ErrorKind.BOUND
@@ -219,7 +228,7 @@ class _Attempt:
         return reply
 
     def _forecast_of(self, plan: Plan) -> Forecast:
-        request, solver = self.request, self._solver(self.request, 0)
+        request, solver = self.request, self.solver(self.request, 0)
         passage = request.measure.subject == Subject.PASSAGE_TIME
         horizons = request.times
         if passage:

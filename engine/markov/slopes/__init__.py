@@ -1,0 +1,1 @@
+"""Derivatives of the means of a Markov chain by its parameters."""
