@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from sojourn.cli.main import main
@@ -9,6 +11,8 @@ def with_table_read(experiment):
     model = experiment.resolved["model"]
     if isinstance(model.get("components"), str):
         model = model | {"components": experiment.files.read(model["components"], "")}
+    profile, events = r'(?<=steps\(")[^"]+', str(model.get("events"))
+    model = model | {"events": re.sub(profile, lambda n: experiment.files.read(n[0], ""), events)}
     return experiment.resolved | {"model": model}
 
 
