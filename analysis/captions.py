@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sojourn.analysis.optima import describe_optimum
 from sojourn.analysis.wording import label
 from sojourn.escaping import printable
 
@@ -16,6 +17,8 @@ def describe(definition: Mapping[str, Any]) -> str:
             whose = describe({key: value for key, value in definition.items() if key != kind})
             named = label(by) if isinstance(by, str) and by != "all" else "each parameter"
             return f"{kind} by {named} of {whose}"
+    if "optimum" in definition:
+        return printable(describe_optimum(definition))
     if "of" not in definition:
         return printable(str(definition.get("property", definition.get("formula", ""))))
     words = {key: label(value) for key, value in definition.items()}

@@ -10,6 +10,7 @@ import xarray as xr
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.settings import with_settings
+from sojourn.engine.language.optimize_form import DEFAULT_TOLERANCE
 from sojourn.engine.language.values import constant_number
 from sojourn.storage.layout import STATUS
 from sojourn.storage.reading import experiment_of
@@ -20,7 +21,9 @@ SAMPLE = "sample"
 
 def measure_names(dataset: xr.Dataset) -> list[str]:
     """The variables that have an error beside them, in the order of the experiment."""
-    names = dict.fromkeys([*experiment(dataset).get("measures", ()), *map(str, dataset.data_vars)])
+    written = experiment(dataset)
+    first = [*written.get("optimize", {}).get("over", ()), *written.get("measures", ())]
+    names = dict.fromkeys([*first, *map(str, dataset.data_vars)])
     return [name for name in names if name in dataset and f"{name}_error" in dataset]
 
 
@@ -85,12 +88,15 @@ def swept_values(dataset: xr.Dataset) -> dict[str, Any]:
 
 def definition(dataset: xr.Dataset, measure: str) -> Mapping[str, Any]:
     """The measure as the experiment spells it; empty for a derived one."""
-    left_out = dataset[measure].attrs.get("left_out", "{}") if measure in dataset else "{}"
-    return experiment(dataset).get("measures", {}).get(measure) or json.loads(left_out)
+    attributes = dataset[measure].attrs if measure in dataset else {}
+    kept = attributes.get("left_out") or attributes.get("searched", "{}")
+    return experiment(dataset).get("measures", {}).get(measure) or json.loads(kept)
 
 
 def accuracy_of(dataset: xr.Dataset, measure: str) -> Accuracy:
     """Of a swept tolerance, the first."""
+    if goal := definition(dataset, measure).get("optimum"):
+        return Accuracy(constant_number(goal.get("tolerance", DEFAULT_TOLERANCE), "tolerance"), 0.0)
     shared = with_settings(experiment(dataset), {}).get("accuracy")
     own = definition(dataset, measure).get("accuracy")
     asked = {**(shared or {}), **(own or {})}

@@ -62,6 +62,8 @@ class MeasureSummary:
     left_out: bool = False
     """Of the last experiment."""
     of_earlier_model: bool = False
+    boundary_points: int = 0
+    """Those at which a searched parameter is at an end of its range."""
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,8 @@ def _add_block(summary: MeasureSummary, stored: StoredMeasure, block: Block) -> 
     summary.inexact_points += int(is_inexact(marks).sum())
     summary.failed_points += int((marks < 0).sum())
     values, errors, methods = block.cells_of(stored.name)
+    if ends := stored.definition.get("ends"):
+        summary.boundary_points += int(np.isin(values, ends).sum())
     summary.infinite_values += int(np.isinf(values).sum())
     counts = np.bincount(methods[~np.isnan(values)], minlength=len(ERROR_KINDS))
     for method, count in zip(ERROR_KINDS, counts.tolist(), strict=False):

@@ -24,6 +24,7 @@ def measure_facts(measure: MeasureSummary) -> dict[str, str]:
     worst, relative = measure.worst_error, measure.worst_relative_error
     methods = (f"{name} ({ERROR_KINDS[name]})" for name in measure.methods)
     trouble = {"inexact": measure.inexact_points, "failed": measure.failed_points}
+    trouble["on the boundary of the range"] = measure.boundary_points
     facts = {
         "what": ": ".join(
             filter(None, [measure.definition.get("label"), describe(measure.definition)])

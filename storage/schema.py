@@ -246,6 +246,8 @@ def _measure_arrays(measure: StoredMeasure, layout: Layout, grid: BlockGrid) -> 
     }
     annotations = layout.annotations.get(measure.name, {})
     described[value] |= annotations
+    if "optimum" in measure.definition:
+        described[value]["searched"] = json.dumps(measure.definition)
     if measure.left_out:
         described[value]["left_out"] = json.dumps(measure.definition)
         if layout.is_of_earlier_model(measure):

@@ -1,6 +1,7 @@
 """The state diagram of a store's model, if it is small."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sojourn.engine.front.problem import Problem
 from sojourn.engine.front.settings import with_settings
 from sojourn.engine.language.files import StoredFiles
 from sojourn.engine.language.forms import parameter_names
+from sojourn.engine.language.optimize_form import read_goal
 from sojourn.engine.process.process import Graph
 from sojourn.storage.block import Block
 from sojourn.storage.status import Status
@@ -59,8 +61,16 @@ class Diagram:
     """Left, top, width and height."""
 
 
+def _example_design(goal: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
+    """The searched parameters need no defaults, so the diagram takes the middle of their ranges."""
+    design = read_goal(goal, model.get("time_unit")).design(0.5)
+    return {name: values.item() for name, values in design.items()}
+
+
 def state_diagram(store: Store) -> Diagram:
     provenance, point = store.layout.provenance, _example_point(store)
+    if goal := provenance.experiment.get("optimize"):
+        point |= _example_design(goal, with_settings(provenance.experiment, {})["model"])
     where = f" at {point_label(point)}" if point else ""
     chosen = {each.setting: point.pop(each.name) for each in store.layout.sweep if each.setting}
     experiment = with_settings(provenance.experiment, chosen)

@@ -49,7 +49,10 @@ class Judge:
         self._names = dict.fromkeys(n for each in read.values() for n in each.formula.names)
         self._objective = read[self._key].formula
         self._constraints = [
-            (read[key].formula, [(Formula(a, key), Formula(b, key)) for a, b in inequalities(t, key)])
+            (
+                read[key].formula,
+                [(Formula(a, key), Formula(b, key)) for a, b in inequalities(t, key)],
+            )
             for key, t in goal.constraints.items()
         ]
 
@@ -71,7 +74,9 @@ class Judge:
                 scope = batch.instance.model.scope
                 try:
                     operands: dict[str, Operand] = {
-                        name: Interval.around(outcomes[name].values[group], outcomes[name].errors[group])
+                        name: Interval.around(
+                            outcomes[name].values[group], outcomes[name].errors[group]
+                        )
                         if name in outcomes
                         else constant_operand(name, self._key, scope, batch.numbers, 1)
                         for name in self._names

@@ -35,7 +35,7 @@ class Optimizing(Problem):
 
     def __init__(self, goal: Goal, build: Build, spec: Mapping[str, Any], example: Points) -> None:
         self._goal, self._build, self._written = goal, build, spec
-        self._first = self._with_design(example, 0.5)
+        self._first = {**example, **self._goal.design(0.5)}
         self._inner = build(spec, tuple(self._first), self._first)
         for name in goal.searched:
             key = f"optimize.over.{name}"
@@ -74,15 +74,6 @@ class Optimizing(Problem):
         vars(twin).update(vars(self))
         return twin
 
-    def _with_design(self, point: Points, share: float) -> Points:
-        """One point, with each searched parameter this far along its range."""
-        lists, intervals = self._goal.lists.items(), self._goal.intervals.items()
-        return {
-            **point,
-            **{name: values[[int(share * (len(values) - 1))]] for name, values in lists},
-            **{name: np.array([low + share * (high - low)]) for name, (low, high) in intervals},
-        }
-
     def _at_level(self, level: int) -> Problem:
         """The problem in which the measures that decide are more accurate."""
         if level not in self._levels:
@@ -97,6 +88,12 @@ class Optimizing(Problem):
 
     def axes(self, name: str) -> tuple[Axis, ...]:
         return () if name in self.searched else self._inner.axes(name)
+
+    def notes_on(self, name: str) -> dict[str, Any]:
+        """What a reader of a searched parameter's values needs, besides the text of the goal."""
+        by_position = name in self._goal.lists and self._goal.lists[name].dtype == object
+        ends = [float(end) for end in self._goal.ends(name) if np.isfinite(end)]
+        return {"ends": ends, "by_position": by_position}
 
     def covering(self, points: Points, count: int) -> "Optimizing":
         wider, goal = copy.copy(self), self._goal
@@ -122,14 +119,14 @@ class Optimizing(Problem):
             raise InputError(key, problem, "Move it to optimize.subject_to.") from None
 
     def _one_point(self, points: Points) -> Batch:
-        return self._inner.at(self._with_design(points, 0.5))
+        return self._inner.at({**points, **self._goal.design(0.5)})
 
     def describe(self, points: Points) -> Description:
         """At one design: the middle of the ranges or, if that has a fault, an end."""
         faults = []
         for share in (0.5, 1.0, 0.0):
             try:
-                found = self._inner.describe(self._with_design(points, share))
+                found = self._inner.describe({**points, **self._goal.design(share)})
                 break
             except InputError as fault:
                 faults.append(fault)
@@ -150,7 +147,9 @@ class Optimizing(Problem):
             way = f"each of {len(goal.lists[name]):,} values"
         else:
             low, high = goal.intervals[name]
-            way = f"{SCANNED[len(goal.intervals) - 1]} values from {low:g} to {high:g}, then refined"
+            way = (
+                f"{SCANNED[len(goal.intervals) - 1]} values from {low:g} to {high:g}, then refined"
+            )
         return f"to {goal.sense} {goal.objective}, {way}; about {self._trials:,} designs a point"
 
     def solve(

@@ -92,7 +92,9 @@ class Optimum:
             boxes[..., 0] = np.maximum(boxes[..., 0], before[:, FROM] - width)
             boxes[..., 1] = np.minimum(boxes[..., 1], before[:, TO] + width)
         evaluate = partial(self._evaluate, level, points, combinations)
-        found = BoxSearch(evaluate, self._ranges, boxes, self._goal.tolerance, RTOLS[level]).minima()
+        found = BoxSearch(
+            evaluate, self._ranges, boxes, self._goal.tolerance, RTOLS[level]
+        ).minima()
         if level:
             # A side of the smaller box closes nothing in, and a tighter solution may have failed.
             ends = np.stack([found[:, FROM], found[:, TO]], axis=-1)
@@ -118,7 +120,9 @@ class Optimum:
             unsolved = ~judged.faults.clear & (judged.trials[:, POSSIBLE] == 1)
             for at in np.flatnonzero(unsolved)[: 0 if level else 1]:
                 why = judged.faults.messages[judged.faults.index[at]]
-                problem = f"designs that cannot be solved are left out, such as {_named(designs, at)}"
+                problem = (
+                    f"designs that cannot be solved are left out, such as {_named(designs, at)}"
+                )
                 warn("optimize", f"{problem} ({why.rstrip('.')})", "Narrow `over`, or mend that.")
         return trials
 
@@ -153,7 +157,9 @@ class Optimum:
             values[name] = stored[self._chosen]
             apart = rivals & (stored != values[name][:, None])
             with np.errstate(invalid="ignore"):  # a list may hold infinity
-                errors[name] = np.where(apart, np.abs(stored - values[name][:, None]), 0).max(axis=1)
+                errors[name] = np.where(apart, np.abs(stored - values[name][:, None]), 0).max(
+                    axis=1
+                )
             inexact[name] = errors[name] > 0
         faults = self._faults()
         met, found = faults.clear, {}
@@ -172,7 +178,9 @@ class Optimum:
     def _speak_of(self, name: str, found: Outcome) -> None:
         key = f"optimize.over.{name}"
         for at in np.flatnonzero(np.isin(found.values, self._goal.ends(name)))[:1]:
-            problem = f"{self._place(at)}the optimum is on the boundary, {name}={found.values[at]:g}"
+            problem = (
+                f"{self._place(at)}the optimum is on the boundary, {name}={found.values[at]:g}"
+            )
             warn(key, problem, "A wider range may hold a better one.")
         for at in np.flatnonzero(found.inexact)[:1]:
             problem = (

@@ -71,6 +71,9 @@ class Problem:
     `example` is one point of the sweep, needed where a swept parameter has no usable default.
     """
 
+    searched: tuple[str, ...] = ()
+    """The measures that are parameters, chosen by `optimize`."""
+
     def __init__(
         self,
         spec: Mapping[str, Any],

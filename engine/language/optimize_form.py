@@ -73,6 +73,11 @@ class Goal:
     def combinations(self) -> int:
         return math.prod(map(len, self.lists.values()))
 
+    def design(self, share: float) -> dict[str, NDArray[Any]]:
+        """One value of each searched parameter, this far along its range."""
+        listed = {n: values[[int(share * (len(values) - 1))]] for n, values in self.lists.items()}
+        return listed | {n: np.array([a + share * (b - a)]) for n, (a, b) in self.intervals.items()}
+
     def stored(self, name: str) -> Floats:
         """A list as a store holds it: text by its position."""
         values = self.lists[name]

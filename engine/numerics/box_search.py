@@ -106,7 +106,9 @@ class BoxSearch:
         places[is_small, :_SCANNED_AGAIN] = np.linspace(*ends[is_small].T, _SCANNED_AGAIN, axis=1)
         if not is_small.all():
             distinct, which = np.unique(ends[~is_small], axis=0, return_inverse=True)
-            places[~is_small] = np.array([_spread(*each, count) for each in distinct])[which.ravel()]
+            places[~is_small] = np.array([_spread(*each, count) for each in distinct])[
+                which.ravel()
+            ]
         return places
 
     def _closed_in(self, rows: Ints, fixed: Floats, trials: Floats) -> Floats:
@@ -133,7 +135,9 @@ class BoxSearch:
         best = column(trials, at)
         found = covering(best, trials, between, between & ~lost)
         is_feasible = best[:, SURE] == 1
-        walls = [np.where(column(lost, w)[:, None], column(trials, w), np.nan) for w in (left, right)]
+        walls = [
+            np.where(column(lost, w)[:, None], column(trials, w), np.nan) for w in (left, right)
+        ]
         drop, miss_drop = (_drop(best, walls, axis, *f) for f in ((LOW, HIGH), (MISS_LOW, MISS)))
         found[:, LOW] = np.fmin(found[:, LOW], best[:, LOW] - drop)
         found[:, MISS_LOW] = np.fmin(found[:, MISS_LOW], best[:, MISS_LOW] - miss_drop)
@@ -148,7 +152,9 @@ class BoxSearch:
         is_placed &= relative[:, axis] <= (tolerance if axis == 0 else np.inf)
         is_narrow = relative[:, axis] <= min(self.rtol, tolerance / 1000)
         first, last = left + column(lost, left), right - column(lost, right)
-        tied, whole = (column(places, b) - column(places, a) for a, b in ((first, last), (left, right)))
+        tied, whole = (
+            column(places, b) - column(places, a) for a, b in ((first, last), (left, right))
+        )
         is_blurred = (last - first >= 3) & (tied >= 0.7 * whole)
         done = (is_known & is_placed) | is_narrow | is_blurred | (best[:, MISS] == np.inf)
 

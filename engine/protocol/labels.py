@@ -43,8 +43,11 @@ LABELS = (
     ("differences", ErrorKind.CONFIDENCE),
     ("calendar", ErrorKind.BOUND),
     ("calendar", ErrorKind.ESTIMATE),
+    ("search", ErrorKind.BOUND),
+    ("search", ErrorKind.ESTIMATE),
+    ("search", ErrorKind.CONFIDENCE),
 )
-_DERIVING = ("formula", "differentiation", "differences")
+_DERIVING = ("search", "formula", "differentiation", "differences")
 KIND_OF_LABEL = np.array([kind for _, kind in LABELS], np.int8)
 METHOD_CODES = {name: code for code, (name, _) in reversed(list(enumerate(LABELS)))}
 """The first label of each method."""

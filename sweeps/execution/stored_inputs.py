@@ -20,6 +20,7 @@ class StoredInputs:
         """Those that are not being solved, and that the store has at every point of the batch."""
         formulas = self._problem.formulas
         named = {i for name in batch.measures if name in formulas for i in formulas[name].inputs}
+        named |= set(self._problem.searched)  # a measure that is added is taken at that optimum
         if not (named := named.difference(batch.measures)):
             return {}
         if self._block is None or self._block.number != batch.block:

@@ -42,6 +42,8 @@ _REMOVABLE = (
     "sweep.zip",
     "sweep.vary",
     "measures",
+    "optimize",
+    "optimize.over",
     "model.events",
     "model.rewards",
 )

@@ -78,6 +78,8 @@ def set_parameter(tree: Tree, name: str, override: Override) -> None:
     value = override.value
     written = section(tree, "model", "parameters").get(name)
     annotated = written if isinstance(written, dict) else {"value": written}
+    if not isinstance(value, dict) or "value" in value:
+        _stop_searching(tree, name)
     if override.prefix == "~":
         _stop_sweeping(tree, name)
     elif value and isinstance(value, dict):
@@ -107,6 +109,12 @@ def _stop_sweeping(tree: Tree, name: str) -> None:
         if place[-1] == name:
             _unsweep(tree, place)
     _ignore_column(tree, name)
+
+
+def _stop_searching(tree: Tree, name: str) -> None:
+    over = section(tree, "optimize", "over")
+    if over.pop(name, None) is not None and not over:
+        del tree["optimize"]
 
 
 def _places(tree: Tree) -> set[tuple[str, ...]]:

@@ -260,6 +260,10 @@ def _chooses_group(override: Override) -> bool:
 def _naming_cells(override: Override) -> Override:
     """The dots in the name of a component's cell, as in pump.mttf, are no steps of the path."""
     head, is_cell = override.path[0], override.path[-1] in CELL_FIELDS
+    if override.path[:2] == ("optimize", "over") and len(override.path) > 2:
+        cut = len(override.path) - (override.path[-1] in ("min", "max"))
+        name = ".".join(override.path[2:cut])
+        return replace(override, path=("optimize", "over", name, *override.path[cut:]))
     if head not in EXPERIMENT_SHAPE.fields or (
         is_cell and head not in ("model", "sweep", "measures")
     ):
@@ -273,7 +277,9 @@ def _naming_cells(override: Override) -> Override:
 def _parameter_of(override: Override) -> str:
     """The parameter that the override sets, or the empty string."""
     *above, name = override.path
-    is_bare = not above and name not in EXPERIMENT_SHAPE.fields
+    # Released models may have a parameter named `optimize`, and a section is never one value.
+    gives_way = name == "optimize" and not isinstance(override.value, dict | None)
+    is_bare = not above and (name not in EXPERIMENT_SHAPE.fields or gives_way)
     return name if is_bare or above == ["model", "parameters"] else ""
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from sojourn.engine.front.problem import LIMITS_SHAPE
 from sojourn.engine.language.forms import MODEL_SHAPE
 from sojourn.engine.language.measure_form import ACCURACY_SHAPE, MEASURE_SHAPE
+from sojourn.engine.language.optimize_form import OPTIMIZE_SHAPE
 from sojourn.engine.language.shape import (
     EXPRESSION,
     NUMBER,
@@ -103,6 +104,7 @@ EXPERIMENT_SHAPE = Record(
             "What to compute at each point, such as {up: {of: steady_reward, reward: up}}.",
             required=True,
         ),
+        "optimize": Field(OPTIMIZE_SHAPE, "Chooses the best parameters at each point."),
         "accuracy": Field(
             _listing(ACCURACY_SHAPE, "rtol", "atol"), "Asks for error <= atol + rtol * |value|."
         ),

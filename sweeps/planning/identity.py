@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 from sojourn.engine.base.errors import InputError
@@ -14,6 +15,7 @@ from sojourn.engine.language.files import StoredFiles
 from sojourn.engine.language.forms import Form
 from sojourn.engine.language.measure_form import read_measure
 from sojourn.engine.language.model import Model
+from sojourn.engine.language.optimize_form import read_goal
 from sojourn.storage.source import Source
 
 # These are known to act through the parsed objects alone. Any other key counts as it is written,
@@ -73,6 +75,9 @@ class Identities:
         written = {name: _deciding(each) for name, each in measures.items()}
         own = {**written.get(measure, {"name": measure}), **{key: [1] for key in listed}}
         parts: list[object] = []
+        if "optimize" in sections:
+            parts.append(self._steering(measures))
+            swept = {*swept, *sections["optimize"]["over"]}
         waiting, reached = [own, sections], {measure}
         while waiting:
             entry = waiting.pop()
@@ -82,6 +87,27 @@ class Identities:
             reached.update(words)
             parts += [_tokens(unparsed), self._parsed(entry, words, swept, chosen)]
         return self._digest(parts)
+
+    def _steering(self, measures: Mapping[str, Mapping[str, Any]]) -> object:
+        """What can move a stored optimum, if only within its error, and with it every measure."""
+        goal = self._experiment["optimize"]
+        named = [word for word in dict.fromkeys(_words(goal)) if word in measures]
+        for name in named:  # it grows
+            words = dict.fromkeys(_words(measures[name].get("formula")))
+            named += [word for word in words if word in measures and word not in named]
+        accuracies = [
+            each.get("accuracy") for each in (self._experiment, *map(measures.__getitem__, named))
+        ]
+        return _tokens([list(goal["over"]), accuracies, self._experiment.get("seed", 0)])
+
+    @cached_property
+    def _searches_models(self) -> bool:
+        """Whether the values of some searched parameter each give a model of its own."""
+        if "optimize" not in self._experiment:
+            return False
+        goal = read_goal(self._experiment["optimize"], self._experiment["model"].get("time_unit"))
+        has_text = any(values.dtype == object for values in goal.lists.values())
+        return has_text or bool(self.written_in(goal.searched))
 
     def _parsed(
         self,
@@ -93,7 +119,7 @@ class Identities:
         swept = set(swept) & self.defaults.keys()
         chosen = {name: value for name, value in chosen.items() if name in self.defaults}
         try:
-            if self._form is not None:
+            if self._form is not None and not self._searches_models:
                 return list(self._meanings(entry, words, swept, chosen))
         except InputError:
             pass

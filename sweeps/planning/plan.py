@@ -13,12 +13,10 @@ from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.front.settings import MODEL, TOLERANCES, listed_settings
-from sojourn.engine.front.variants import Variants
 from sojourn.engine.language.forms import Form
 from sojourn.engine.process.outcome import Points
 from sojourn.storage.selection import Selection
 from sojourn.sweeps.experiment import Experiment
-from sojourn.sweeps.experiment.definition import listed_spec
 from sojourn.sweeps.experiment.sweep_section import Listed, Sampled, Tabled, Varied
 from sojourn.sweeps.planning.dimension import (
     Dimension,
@@ -28,6 +26,7 @@ from sojourn.sweeps.planning.dimension import (
 )
 from sojourn.sweeps.planning.naming import name_measure_dimensions
 from sojourn.sweeps.planning.sampling import sampled_dimension
+from sojourn.sweeps.planning.searching import problem_of
 from sojourn.sweeps.planning.tabled import tabled_dimension
 from sojourn.sweeps.planning.varying import varied_dimension
 
@@ -85,6 +84,7 @@ class Plan:
     def tolerances(self, measure: str) -> dict[str, str]:
         """The dimensions that give the measure its rtol and its atol, if any do."""
         own = self.experiment.resolved["measures"].get(measure, {}).get("accuracy", {})
+        own = TOLERANCES if measure in self.problem.searched else own
         return {
             d.setting: d.name for d in self.dimensions if d.setting in set(TOLERANCES) - set(own)
         }
@@ -132,11 +132,8 @@ def make_plan(experiment: Experiment, most_drawn: int | None = None) -> Plan:
     try:
         dimensions = _dimensions(experiment, most_drawn)
         first = {name: v[:1] for dimension in dimensions for name, v in dimension.columns.items()}
-        if settings := {each.name: each.setting for each in dimensions if each.setting}:
-            listed = listed_spec(experiment.resolved)
-            problem: Problem = Variants(listed, experiment.files, tuple(first), first, settings)
-        else:
-            problem = Problem(experiment.spec, experiment.files, tuple(first), first)
+        settings = {each.name: each.setting for each in dimensions if each.setting}
+        problem = problem_of(experiment, first, settings)
         _check_text_values(problem, dimensions)
         plan = _covering_every_range(Plan(experiment, problem, dimensions, {}))
         _check_where(plan)

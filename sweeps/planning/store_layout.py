@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.optimizing import Optimizing
 from sojourn.engine.language.annotations import cf_attributes
 from sojourn.engine.language.python_form import signature_defaults
 from sojourn.engine.process.outcome import Axis
@@ -79,6 +80,9 @@ def _measure(plan: Plan, name: str, sources: Mapping[str, Source]) -> StoredMeas
         for dim, axis in zip(plan.measure_dims(name), plan.problem.axes(name), strict=True)
     )
     written = plan.experiment.resolved["measures"].get(name, {})
+    if isinstance(plan.problem, Optimizing) and name in plan.problem.searched:
+        goal = plan.experiment.resolved["optimize"]
+        written = {"optimum": goal, "over": goal["over"][name], **plan.problem.notes_on(name)}
     accuracy, swept = plan.problem.measures[name].accuracy, plan.tolerances(name)
     return StoredMeasure(
         name,
