@@ -171,7 +171,9 @@ class Layout:
         owners += [(v, f"measures.{m.name}") for m in self.measures for v in m.variables]
         taken: dict[str, str] = {}
         # The cell of a component, such as pump.mttf, is a parameter.
-        cells = {c for d in self.dimensions for c in d.columns if all(c.split("."))} - {"zarr.json"}
+        parameters = [c for d in self.dimensions for c in d.columns]
+        parameters += [v for m in self.measures if "optimum" in m.definition for v in m.variables]
+        cells = {name for name in parameters if all(name.split("."))} - {"zarr.json"}
         for name, owner in owners:
             marks = set("/\\" if name in cells else "/\\.")
             if name.startswith("__") or not name.isprintable() or set(name) & marks:

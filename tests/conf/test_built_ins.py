@@ -5,7 +5,7 @@ import pytest
 
 import sojourn
 from sojourn.cli.main import main
-from sojourn.conf import built_in, summary
+from sojourn.conf import FOLDER, built_in, summary
 from sojourn.sweeps.experiment import load_experiment
 from sojourn.sweeps.planning.plan import make_plan
 from tests.engine.simulation.rare_problems import data_loss
@@ -66,6 +66,35 @@ def test_the_power_system_agrees_with_its_table_of_outages():
             supply = np.convolve(supply, one)
     found = solved("power_system", "loss_of_load", "load=2850", "u400.count=2")
     assert found == pytest.approx(supply[:2850].sum(), rel=1e-9)
+
+
+def test_staffing_agrees_with_the_birth_and_death_chain():
+    def lost(agents):
+        calls = np.arange(151)
+        leaving = 20 * np.minimum(calls, agents) + 12 * np.maximum(calls - agents, 0)
+        weights = np.cumprod([1, *600 / leaving[1:]])
+        return 12 * np.average(np.maximum(calls - agents, 0), weights=weights) / 600
+
+    fewest = next(agents for agents in range(1, 81) if lost(agents) <= 0.02)
+    assert solved("staffing", "agents", "load=600", "target=0.02") == fewest
+
+
+@pytest.mark.slow
+def test_the_replacement_age_meets_the_textbook_condition():
+    from scipy import integrate, optimize, stats
+
+    hours, censored = np.loadtxt(
+        FOLDER / "experiment/replacement_age.csv", delimiter=",", skiprows=1
+    ).T
+    records = stats.CensoredData.right_censored(hours, censored == 1)
+    life = stats.weibull_min(*stats.weibull_min.fit(records, floc=0))
+
+    def condition(age):
+        served = integrate.quad(life.sf, 0, age)[0]
+        return life.pdf(age) / life.sf(age) * served - life.cdf(age) - 1 / (5 - 1)
+
+    best = optimize.brentq(condition, 100, 20000)
+    assert solved("replacement_age", "age", "breakdown=5") == pytest.approx(best, rel=1e-4)
 
 
 @pytest.mark.slow

@@ -183,6 +183,7 @@ def random_chain(seed):
     return {"model": model, "measures": {"m": {"of": "steady_reward", "reward": reward}}}, mean
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*boundary")
 def test_random_chains_agree_with_a_dense_grid():
     grid, with_two_dips = np.geomspace(0.05, 20, 2001), 0
@@ -216,7 +217,11 @@ def test_workers_settings_and_every_command(tmp_path):
     assert_covers(dataset, "mu", np.minimum(BEST_MU, 12)[:, None])
     (tmp_path / "best.yaml").write_text(json.dumps(spec))
     assert main(["check", str(tmp_path / "best.yaml")]) == 0
-    for command, name in (("plot", "a.png"), ("report", "a.html"), ("export", "a.csv")):
-        assert main([command, store, "-o", str(tmp_path / name)]) == 0
+    for *command, name in (
+        ("plot", "-o", "a.png"),
+        ("report", "-o", "a.html"),
+        ("export", "a.csv"),
+    ):
+        assert main([command[0], store, *command[1:], str(tmp_path / name)]) == 0
     assert "mu_error" in (tmp_path / "a.csv").read_text()
     assert "that minimizes cost" in (tmp_path / "a.html").read_text()
