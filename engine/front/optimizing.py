@@ -95,6 +95,10 @@ class Optimizing(Problem):
         ends = [float(end) for end in self._goal.ends(name) if np.isfinite(end)]
         return {"ends": ends, "by_position": by_position}
 
+    def middle_design(self) -> Points:
+        """The one at which a point is looked at."""
+        return self._goal.design(0.5)
+
     def covering(self, points: Points, count: int) -> "Optimizing":
         wider, goal = copy.copy(self), self._goal
         for combination in range(goal.combinations):
@@ -119,7 +123,7 @@ class Optimizing(Problem):
             raise InputError(key, problem, "Move it to optimize.subject_to.") from None
 
     def _one_point(self, points: Points) -> Batch:
-        return self._inner.at({**points, **self._goal.design(0.5)})
+        return self._inner.at({**points, **self.middle_design()})
 
     def describe(self, points: Points) -> Description:
         """At one design: the middle of the ranges or, if that has a fault, an end."""
@@ -192,7 +196,7 @@ class Optimizing(Problem):
             given = {n: each.take(own) for n, each in known.items() if n not in self.searched}
             found = self._inner.solve(designs, len(own), wanted, executor, given)
             # The stored error must be the one over which the constraints hold.
-            if level:
+            if (level or goal.constraints) and found.keys() & set(self._judge.inputs):
                 tight = self._at_level(level).solve(designs, len(own), self._judge.inputs, executor)
                 for name in found.keys() & tight.keys():
                     is_worse = found[name].inexact | ~(tight[name].errors <= found[name].errors)

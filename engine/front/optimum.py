@@ -69,7 +69,7 @@ class Optimum:
         waiting = np.ones(shape, np.bool_)
         for level in range(len(RTOLS)):
             if waiting.any():
-                self._search(*np.nonzero(waiting), level)
+                self._search(waiting, level)
                 waiting = self._in_doubt()
         self._chosen = best_of(self._minima)
         self._best = winner(self._minima)
@@ -84,7 +84,8 @@ class Optimum:
             **dict(zip(self._goal.intervals, np.ascontiguousarray(places.T), strict=True)),
         }
 
-    def _search(self, points: Ints, combinations: Ints, level: int) -> None:
+    def _search(self, waiting: Bools, level: int) -> None:
+        points, combinations = np.nonzero(waiting)
         before = self._minima[points, combinations]
         boxes = np.tile(self._ranges, (len(points), 1, 1))
         if level:

@@ -27,6 +27,7 @@ from sojourn.engine.numerics.trials import (
     beaten,
     best_of,
     column,
+    contenders,
     covering,
     ranks,
     reach,
@@ -95,7 +96,12 @@ class BoxSearch:
         around[left == at, 0] = around[right == at, 2] = np.nan
         found = np.full((len(rows), order.max() + 1, scan.shape[2]), np.nan)
         found[own, order] = self._closed_in(rows[own], fixed[own], around)
-        return winner(found)
+        best, places = winner(found), scan[..., PLACE][..., axis]
+        # A plateau has no dip, and is a rival all the same: up to the places on either side.
+        apart = (places < best[:, FROM][:, [axis]]) | (places > best[:, TO][:, [axis]])
+        rivals = contenders(scan, best) & apart
+        padded = np.pad(rivals, ((0, 0), (1, 1)))
+        return covering(best, scan, rivals | padded[:, :-2] | padded[:, 2:], rivals)
 
     def _scanned(self, rows: Ints, axis: int) -> Floats:
         """[row, column] ascending. A box that an earlier search has made small needs few."""
@@ -103,7 +109,8 @@ class BoxSearch:
         middle = np.abs(ends).min(axis=1)
         is_small = ends[:, 1] - ends[:, 0] < np.minimum(np.ptp(self.ranges[axis]), middle) / count
         places = np.full((len(rows), count), np.nan)
-        places[is_small, :_SCANNED_AGAIN] = np.linspace(*ends[is_small].T, _SCANNED_AGAIN, axis=1)
+        low, high = ends[is_small].T
+        places[is_small, :_SCANNED_AGAIN] = np.linspace(low, high, _SCANNED_AGAIN, axis=1)
         if not is_small.all():
             distinct, which = np.unique(ends[~is_small], axis=0, return_inverse=True)
             places[~is_small] = np.array([_spread(*each, count) for each in distinct])[

@@ -4,7 +4,10 @@ A trial is the last axis of an array: the fields below, then for each coordinate
 two ends between which the minimum lies. A trial that was not made is all NaN.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 
@@ -31,8 +34,8 @@ def best_of(trials: Floats) -> Ints:
     return ranks(trials, (trials[..., SURE] == 1).any(axis=1, keepdims=True)).argmin(axis=1)
 
 
-def column(trials: Floats, chosen: Ints) -> Floats:
-    return trials[np.arange(len(trials)), chosen]
+def column(table: NDArray[Any], chosen: Ints) -> NDArray[Any]:
+    return table[np.arange(len(table)), chosen]
 
 
 def beaten(trials: Floats, by: Floats) -> Bools:

@@ -15,7 +15,7 @@ GROUPS = ("model", "experiment", "cluster")
 SUFFIXES = (".yaml", ".yml")
 MAX_EXPERIMENT_BYTES = 10_000_000
 
-_PROFILE = re.compile(r'(?<=steps\(")[^"]+')
+_DATA = re.compile(r'(?:(?<=steps\(")|(?<=fit\("))[^"]+')
 _BUILT_IN_TABLE = "built-in://"
 _PACKAGE_HEADER = re.compile(r"(?:[ \t]*(?:#.*)?\n)*?[ \t]*#[ \t]*@package[ \t]+(\S+)")
 
@@ -47,15 +47,16 @@ def read_document(path: Path) -> Document:
     if built_in and isinstance(model.get("components"), str):
         model["components"] = _BUILT_IN_TABLE + model["components"]
     for event in section(model, "events").values() if built_in else ():
-        if isinstance(event.get("rate"), str):
-            event["rate"] = _PROFILE.sub(rf"{_BUILT_IN_TABLE}\g<0>", event["rate"])
+        for key in ("rate", "delay"):
+            if isinstance(event.get(key), str):
+                event[key] = _DATA.sub(rf"{_BUILT_IN_TABLE}\g<0>", event[key])
     return Document(content or {}, label, folder, header[1] if header else None)
 
 
 def read_built_in_table(tree: Tree, files: Files) -> None:
     """Its name does not say where the package is installed, so its store can move."""
     model = section(tree, "model")
-    for name in (model.get("components"), *_PROFILE.findall(str(model.get("events")))):
+    for name in (model.get("components"), *_DATA.findall(str(model.get("events")))):
         if isinstance(name, str) and name.startswith(_BUILT_IN_TABLE) and name not in files.texts:
             path = BUILT_IN / "experiment" / Path(name.removeprefix(_BUILT_IN_TABLE)).name
             files.texts[name] = read_text(path, "model")

@@ -11,7 +11,7 @@ def with_table_read(experiment):
     model = experiment.resolved["model"]
     if isinstance(model.get("components"), str):
         model = model | {"components": experiment.files.read(model["components"], "")}
-    profile, events = r'(?<=steps\(")[^"]+', str(model.get("events"))
+    profile, events = r'(?:(?<=steps\(")|(?<=fit\("))[^"]+', str(model.get("events"))
     model = model | {"events": re.sub(profile, lambda n: experiment.files.read(n[0], ""), events)}
     return experiment.resolved | {"model": model}
 

@@ -11,6 +11,7 @@ import pandas as pd
 from sojourn.analysis.wording import counted, label, point_label
 from sojourn.cli.hydra_flags import overrides_of
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.front.optimizing import Optimizing
 from sojourn.escaping import printable
 from sojourn.exploration import Exploration
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
@@ -25,7 +26,8 @@ def execute(arguments: Namespace) -> int:
         plan = make_plan(load_experiment(arguments.experiment, overrides_of(arguments)))
         wanted = (block[~plan.skipped(block)] for block in plan.blocks())
         points = plan.points(next(block for block in wanted if len(block))[:1])
-        point = {name: column.item() for name, column in points.items()}
+        design = plan.problem.middle_design() if isinstance(plan.problem, Optimizing) else {}
+        point = {name: column.item() for name, column in {**points, **design}.items()}
         try:
             found = Exploration(plan.problem.at(points))
             if arguments.path is not None:

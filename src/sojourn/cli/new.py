@@ -11,7 +11,9 @@ from pathlib import Path
 from sojourn.conf import FOLDER, built_in
 from sojourn.engine.base.errors import InputError, suggest
 
-_TABLE = re.compile(r'(?<=^  components: )\w+\.csv|(?<=steps\()"\w+\.csv"', re.MULTILINE)
+_TABLE = re.compile(
+    r'(?<=^  components: )\w+\.csv|(?:(?<=steps\()|(?<=fit\())"\w+\.csv"', re.MULTILINE
+)
 _FAMILY_DEFAULT = re.compile(r"^defaults: \[\{model: (\w+)\}, _self_\]\n", re.MULTILINE)
 
 
@@ -34,7 +36,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _with_own_table(text: str, target: Path) -> dict[Path, str]:
-    """The files to write: a built-in's table or profile is copied under the new name."""
+    """The files to write: a built-in's table, profile or records are copied under the new name."""
     found = _TABLE.search(text)
     if found is None:
         return {target: text}

@@ -48,6 +48,14 @@ def test_the_error_reaches_to_an_equal_dip():
     assert reach(found).item() == pytest.approx(4.3, abs=0.01)
 
 
+def test_the_error_reaches_over_a_plateau_that_may_be_as_low():
+    def dip_and_plateau(r, x):
+        return np.minimum(1 + 9 * (x[0] - 1.9) ** 2, 1 + np.maximum(7 - x[0], 0) ** 9)
+
+    found = minima(dip_and_plateau, [[1, 10]], 1, 1e-9)
+    assert (np.abs(found[:, PLACE] - [1.9, 7, 10]) <= reach(found)).all()
+
+
 def test_a_feasible_window_between_the_scanned_places():
     middle = np.random.default_rng(3).uniform(2, 9, 100)
     found = minima(
@@ -56,6 +64,7 @@ def test_a_feasible_window_between_the_scanned_places():
     assert_covers(found, middle[:, None] - 1e-3)
 
 
+@pytest.mark.slow
 def test_two_coordinates_along_a_curved_constraint_and_a_curved_valley():
     price = np.random.default_rng(4).uniform(0.5, 3, 10)
     box = [[0.2, 9], [0.2, 9]]
