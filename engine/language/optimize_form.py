@@ -123,11 +123,14 @@ def read_goal(spec: Mapping[str, Any], time_unit: str | None = None) -> Goal:
     return Goal(senses[0], spec[senses[0]], intervals, lists, constraints, tolerance, tuple(over))
 
 
-def check_searched(goal: Goal, parameters: Collection[str], swept: Collection[str]) -> None:
+def check_searched(
+    goal: Goal, parameters: Collection[str], swept: Collection[str], family: str
+) -> None:
     for name in goal.searched:
         key = f"optimize.over.{name}"
         if name not in parameters:
-            raise InputError(key, f"'{name}' is not a parameter", suggest(name, parameters))
+            problem = f"'{name}' is not a parameter" + (f" of model={family}" if family else "")
+            raise InputError(key, problem, suggest(name, parameters))
         if name in swept:
             raise InputError(key, f"'{name}' is also swept", "Sweep it or search it, not both.")
 

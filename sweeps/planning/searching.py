@@ -33,6 +33,6 @@ def problem_of(experiment: Experiment, first: Points, settings: Mapping[str, str
     if "optimize" not in experiment.resolved:
         return build(spec, tuple(first), first)
     goal = read_goal(experiment.resolved["optimize"], experiment.spec["model"].get("time_unit"))
-    for family in experiment.families().values():
-        check_searched(goal, parameter_names(family.spec, experiment.files), first)
+    for family, each in experiment.families().items():
+        check_searched(goal, parameter_names(each.spec, experiment.files), first, family)
     return Optimizing(goal, build, spec, first)

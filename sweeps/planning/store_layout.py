@@ -111,7 +111,7 @@ def _annotations(plan: Plan) -> dict[str, dict[str, str]]:
 def _times(plan: Plan) -> Iterator[str]:
     """The dimensions and the measures whose values are times."""
     for name in plan.problem.measures:
-        written = plan.experiment.spec["measures"][name]
+        written = plan.experiment.spec["measures"].get(name, {})
         lasts = written.get("of") in ("passage_time", "completion_time")
         derived = "derivative" in written or "elasticity" in written
         if lasts and written.get("stat", "mean") in ("mean", "quantile") and not derived:

@@ -127,6 +127,18 @@ def test_editing_keeps_the_optimum_or_asks(tmp_path):
     assert_covers(dataset, "mu", np.sqrt(100 * LAM) - LAM)
 
 
+def test_a_price_that_only_the_objective_names_decides_every_measure(tmp_path):
+    over = {"mu": {"min": "1 / day", "max": "2 / minute"}}
+    spec = experiment(tmp_path, {"down": DOWN}, minimize="price * down + mu", over=over)
+    spec["model"] |= {"time_unit": "hour", "parameters": {"lam": 1, "mu": None, "price": 400}}
+    run(spec)
+    with pytest.raises(sojourn.InputError, match="values of mu, down"):
+        run(spec, "price=100")
+    dataset = run(spec, "price=100,400")[0].transpose("price", "lam")
+    assert_covers(dataset, "mu", np.sqrt(np.outer([100, 400], LAM)) - LAM)
+    assert_covers(dataset, "down", LAM / (LAM + dataset.mu.values), 1e-6)
+
+
 def test_an_override_fixes_a_searched_parameter_or_sets_one_named_optimize(tmp_path):
     assert "optimize" not in load_experiment(experiment(tmp_path), ["mu=3"]).resolved
     spec = repairable(tmp_path)
