@@ -216,8 +216,8 @@ class Optimum:
             for at in np.flatnonzero(judged.faults.clear):
                 key, text = list(self._goal.constraints.items())[judged.unmet[at].argmax()]
                 shown = (
-                    f"{name} = {judged.outcomes[name].values[at]:.6g} "
-                    f"± {judged.outcomes[name].errors[at]:.1g}"
+                    f"{name} about {judged.outcomes[name].values[at]:.6g} "
+                    f"(its error is {judged.outcomes[name].errors[at]:.1g})"
                     for name in self._judge.named[key]
                 )
                 design = self._searched_at(points[at], self._chosen[points[at]])

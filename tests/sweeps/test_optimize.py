@@ -60,7 +60,7 @@ def test_a_constraint_holds_over_the_stored_error(tmp_path):
     assert_covers(dataset.isel(lam=[0, 1]), "mu", 99 * LAM[:2])
     assert (dataset.down + dataset.down_error)[:2].max() <= 0.01
     assert np.isnan([dataset[name][2] for name in ("mu", "down", "cost")]).all()
-    assert "mu=50, does not meet `down <= 1%`, with down = 0.0196078" in said
+    assert "mu=50, does not meet `down <= 1%`, with down about 0.0196078" in said
 
 
 def test_a_boundary_is_said_and_shown(tmp_path, capsys):
