@@ -12,6 +12,7 @@ from sojourn.engine.clocks.regenerative.chain import TIME
 from sojourn.engine.clocks.regenerative.equation import Equation
 from sojourn.engine.clocks.regenerative.heavy_tails import earns_without_end, settled
 from sojourn.engine.clocks.regenerative.horizon import graph_with_horizon, with_horizon
+from sojourn.engine.clocks.regenerative.lifetime import typical_of
 from sojourn.engine.clocks.regenerative.signed import allowance, net, split_signs
 from sojourn.engine.clocks.regenerative.totals import HIGHEST_ORDER, Pair, Total
 from sojourn.engine.clocks.regenerative.unfolding import MOST_NODES, AgeUnfolding, unfold, unfolded
@@ -25,6 +26,8 @@ _TIMED = (Quantity.INSTANT, Quantity.ACCUMULATED)
 _LEVELLED = (Statistic.CDF, Statistic.TAIL)
 # Times share one equation if they are within this factor: they are measured back from the longest.
 _SPAN_OF_TIMES = 100.0
+# Beyond this many of its lengths, the end of a delay would tie with its start.
+_LONGEST_TIME = 1e14
 _MOST_CELLS = 20_000_000
 
 
@@ -41,7 +44,7 @@ class Regenerative(OneAtATime):
         levels = question.statistic in _LEVELLED
         ends = levels and question.quantity is Quantity.TOTAL and np.isinf(question.arguments).all()
         if (levels and not ends) or question.statistic is Statistic.QUANTILE:
-            reasons.append("it gives moments and the chance of a finite total, not distributions")
+            reasons.append("it gives moments, and the distribution of a passage time")
         if question.after is not None:
             reasons.append("it cannot ignore 'until' before a given time")
         if question.highest_order > HIGHEST_ORDER:
@@ -121,6 +124,8 @@ def _cells(process: Process, question: Question, times: Floats) -> Pair:
             raise UnsolvedError("a heavy tail makes a mean stay infinite")
         return net(settled(equation, equation.solve(lambda c: c.long_run(columns), allow)))
     longest, begun = float(times.max()), len(process.graph.events)
+    if any(0 < _LONGEST_TIME * typical_of(law) < longest for law in process.laws(0)):
+        raise UnsolvedError("a delay is lost in the rounding of so long a time")
     ages = tuple(Fraction(longest) - Fraction(time) for time in times.tolist())
     # The state at a time is paid for as an impulse when the horizon ends.
     if question.quantity is Quantity.INSTANT:
