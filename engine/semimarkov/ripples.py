@@ -30,7 +30,7 @@ def least_terms(changed: TimeChanged, levels: Floats) -> Floats:
     rows = [[step.delay for step in row if step != FINISH] for row in changed.rows.values()]
     # The most that atoms can add to a cycle which passes no state twice.
     fixed = sum(max(map(_longest_atom, row), default=0.0) for row in rows)
-    peaks = {delay: _peak(delay) for delay in changed.delays if not delay.all_atoms}
+    peaks = {delay: sharpest_peak(delay) for delay in changed.delays if not delay.all_atoms}
     frequency = 1 / levels
     if peaks:
         stretch = {delay: 1 + fixed / (k * blur) for delay, (k, blur) in peaks.items()}
@@ -43,7 +43,7 @@ def least_terms(changed: TimeChanged, levels: Floats) -> Floats:
     atoms = np.concatenate([delay.shift + delay.atoms[0] for delay in changed.delays])
     if len(atoms):
         with np.errstate(divide="ignore"):
-            terms = np.maximum(terms, terms_to_resolve(levels, _lattice(np.unique(atoms))))
+            terms = np.maximum(terms, terms_to_resolve(levels, lattice_of(np.unique(atoms))))
     return terms
 
 
@@ -52,7 +52,7 @@ def _longest_atom(delay: Delay) -> float:
 
 
 @functools.lru_cache(maxsize=256)
-def _peak(delay: Delay) -> tuple[float, float]:
+def sharpest_peak(delay: Delay) -> tuple[float, float]:
     """The greatest sharpness of the continuous part, and the least variance per unit of mean."""
     form = delay.law.phase_type()
     if form is not None and not delay.shift:
@@ -71,7 +71,7 @@ def _peak(delay: Delay) -> tuple[float, float]:
     return float(sharpness.max()), float(blur)
 
 
-def _lattice(values: Floats) -> float:
+def lattice_of(values: Floats) -> float:
     """The greatest step of which all values are multiples; 0 if it is too fine to matter."""
     denominator = 1
     for ratio in (values / values[0]).tolist():

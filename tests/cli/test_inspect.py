@@ -103,7 +103,7 @@ def test_one_cause_of_simulating_comes_first_and_the_rest_on_request(command):
     changes = [
         *MENDED,
         "model.events.repair={rate: null, delay: 'lognormal(mu, spare)'}",
-        "+measures.bad={of: accumulated_reward, reward: k, time: 9, stat: cdf, level: 20}",
+        "+measures.bad={of: total_reward, reward: k, until: k == 0, stat: cdf, level: 2}",
     ]
     short = " ".join(command("check", "faulty.yaml", *changes)[0].split())
     assert "bad by simulation: the delay of 'repair' is not phase-type" in short
