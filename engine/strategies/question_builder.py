@@ -91,6 +91,8 @@ class QuestionBuilder:
         patterns.append(faults.clear[None].astype(np.int8))
         if measure.statistic == Statistic.MOMENT:
             patterns.append(arguments[0].astype(np.int8))
+        if measure.steady_start and not self._part.process.graph.markov:
+            patterns.append(np.arange(count)[None])  # the laws decide which states it starts in
         if measure.subject == Subject.AVERAGE_REWARD:
             patterns.append(atol_exponents(measure, times, arguments)[None])
         everywhere = Question(
@@ -192,13 +194,25 @@ class QuestionBuilder:
         )
         if key not in self._views:
             process = process if whole else process.select(points)
+            view = _View(process, _ALL, _ALL)
             if measure.steady_start:
-                process = started_steady(process, f"{measure.key}.start")
-            view = _View(process, _ALL, _ALL) if ends is None else _View(*stopped(process, ends))
+                view = _steady(process, f"{measure.key}.start")
+            if ends is not None:
+                process, states, kinds = stopped(view.process, ends[view.states])
+                view = _View(process, np.arange(len(ends))[view.states][states], kinds)
             if (view.process.graph.kind_timing == Timing.IMMEDIATE).any():
                 refuse_timeless_traps(view.process.graph)
             self._views[key] = view
         return self._views[key]
+
+
+def _steady(process: Process, key: str) -> _View:
+    if process.graph.markov:
+        return _View(started_steady(process, key), _ALL, _ALL)
+    # Imported late: a Markov sweep should not pay for it at start-up.
+    from sojourn.engine.clocks.steady_start import with_running_clocks
+
+    return _View(*with_running_clocks(process, key), _ALL)
 
 
 def entry_sides(entries: Expr, origin: Expr) -> Expr:

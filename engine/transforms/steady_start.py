@@ -70,7 +70,7 @@ def started_steady(process: Process, key: str) -> Process:
     if not process.graph.markov:
         raise InputError(
             key,
-            "only a Markov chain can start steady",
+            "this measure is simulated, and only a Markov chain can then start steady",
             "Remove `start`, or give every event a rate.",
         )
     try:

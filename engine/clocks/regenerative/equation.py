@@ -63,6 +63,7 @@ class Equation:
         """
         self.laws, self.order = process.laws(0), order
         self.inherited = process.weight_error + ROUNDOFF * (process.weight_low is not None)
+        self.inherited += process.initial_error
         moves = moves_of(unfolding, process, np.hstack([np.zeros((len(impulse), 1)), impulse]))
         self.staging = Staging(unfolding, moves, np.hstack([np.ones((len(rate), 1)), rate]))
         self.possibilities = Possibilities(self.staging, self.laws)

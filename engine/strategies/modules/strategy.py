@@ -165,7 +165,9 @@ class _Attempt:
             states = np.array([structure.graph.states for structure in structures.values()])
             if len(structures) == self._partition.count:
                 self._whole[points] |= np.log2(states).sum() <= spare[points]
-            if len(points := points[~self._whole[points]]):
+            if measure.steady_start and sum(each.periodic for each in structures.values()) > 1:
+                reply.reasons.add(points, "modules with fixed cycles have no independent long run")
+            elif len(points := points[~self._whole[points]]):
                 reply.states[points], self.explored = states.sum(), structures
                 yield from self._built(kind, structures, points)
 
