@@ -47,8 +47,9 @@ from sojourn.engine.language.values import constant_number
 from sojourn.engine.process.outcome import Axis, Description, Limits, Outcome, Points
 from sojourn.engine.process.process import Process
 from sojourn.engine.statespace.cache import SpaceCache
+from sojourn.engine.statespace.stand_in import StandIn, StandInSpaces
 from sojourn.engine.statespace.state_axis import StateAxis
-from sojourn.engine.strategies.exploring import explored_point
+from sojourn.engine.strategies.exploring import Exploring, explored_point
 from sojourn.engine.strategies.members import STRATEGIES
 from sojourn.engine.strategies.strategy import Instance, SolveContext
 
@@ -105,7 +106,7 @@ class Problem:
     def _start(self) -> None:
         self._instances: dict[Chosen, Instance] = {}
         self._tighter: dict[tuple[object, ...], Problem] = {}
-        self._spaces = SpaceCache(self.limits.states)
+        self._spaces, self._strategies = SpaceCache(self.limits.states), STRATEGIES
         try:
             self._typical = self._instance(())
         except InputError:
@@ -134,7 +135,15 @@ class Problem:
         """The swept parameters whose values can share one pass."""
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("_instances", "_spaces", "_typical", "_tighter", "measures", "formulas")
+        rebuilt = (
+            "_instances",
+            "_spaces",
+            "_strategies",
+            "_typical",
+            "_tighter",
+            "measures",
+            "formulas",
+        )
         return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -177,7 +186,7 @@ class Problem:
     ) -> Batch:
         axes = {n: self._state_axis(n) for n, m in self._typical.measures.items() if m.variables}
         seed = self._spec.get("seed") or 0
-        context = SolveContext(STRATEGIES, self._spaces, self.limits, seed, executor)
+        context = SolveContext(self._strategies, self._spaces, self.limits, seed, executor)
         for name, measure in self._instance(chosen).measures.items():
             if measure.components != self._typical.measures[name].components:
                 problem = "the model has other components at this point"
@@ -282,6 +291,11 @@ class Problem:
         batch = self._one_point(points)
         return explored_point(batch.instance, batch.numbers, batch.context).process
 
+    def put_to(self, stand_in: StandIn) -> None:
+        """Answer the measures of this problem's one point for another process, numerically."""
+        self._spaces = StandInSpaces(self.limits.states, stand_in)
+        self._strategies = (Exploring(),)
+
     def state_values(self, text: object, key: str, points: Points) -> Floats:
         """[state of `process`] an expression of the state."""
         batch = self._one_point(points)
@@ -330,6 +344,11 @@ class Problem:
             spec = {**self._spec, "measures": written}
             self._tighter[key] = Problem(spec, self._form.files, swept, self._example)
         self._tighter[key]._state_axes = self._state_axes
+        if isinstance(self._spaces, StandInSpaces):
+            if opened:
+                remedy = "Differentiate the model that it came from."
+                raise InputError(opened[0], "a transformed model has no parameters", remedy)
+            vars(self._tighter[key]).update(_spaces=self._spaces, _strategies=self._strategies)
         return self._tighter[key]
 
     def _solve(

@@ -3,7 +3,7 @@
 import keyword
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -60,15 +60,39 @@ class Solution:
         return html_table([*axes, f"value, by {self.method}"], rows)
 
 
-def solve(model: ModelSource, measure: str | Mapping[str, Any], **parameters: object) -> Solution:
+def _no_model(measure: object) -> Problem:
+    raise InputError("model", "it was not made from a model", "Use `to_semi_markov`.")
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A process that was made from a model at one point, and takes that model's measures."""
+
+    _problem: Callable[[str | Mapping[str, Any]], Problem] = field(
+        kw_only=True, compare=False, repr=False, default=_no_model
+    )
+
+
+def solve(
+    model: ModelSource | Derived, measure: str | Mapping[str, Any], **parameters: object
+) -> Solution:
     """One measure at one point, with no store and no cluster.
 
-    `model` is a `Model`, a model's mapping, a function that returns one, a family's name, or the
-    path of a YAML or PRISM file. `measure` is a measure's mapping, its name in that YAML file, or
+    `model` is a `Model`, a model's mapping, a function that returns one, a family's name, the
+    path of a YAML or PRISM file, or the result of `to_semi_markov`.
+    `measure` is a measure's mapping, its name in that YAML file, or
     a PRISM property. Write `lambda_` for `lambda`.
     """
     with python_warnings():
-        problem = problem_at(model, measure, parameters)
+        if not isinstance(model, Derived):
+            problem = problem_at(model, measure, parameters)
+        elif parameters:
+            remedy = "Give it to `to_semi_markov`."
+            raise InputError(
+                next(iter(parameters)), "a transformed model has no parameters", remedy
+            )
+        else:
+            problem = model._problem(measure)
         outcome, axes = problem.solve({}, 1)["measure"], problem.axes("measure")
         asked = (
             {} if isinstance(measure, str) else _order_asked(as_written(measure, "", Files()), axes)

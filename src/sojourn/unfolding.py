@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from sojourn.api import ModelSource
 from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.clocks.semi_markov_form import transformation
 from sojourn.engine.distributions.base import Distribution
-from sojourn.single_point import problem_at
+from sojourn.engine.front.problem import Problem
+from sojourn.engine.statespace.stand_in import StandIn
+from sojourn.single_point import Derived, problem_at
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,9 @@ class State:
 
 
 @dataclass(frozen=True)
-class SemiMarkovProcess:
+class SemiMarkovProcess(Derived):
+    """`solve` takes it, with measures in the names of the model that it came from."""
+
     states: tuple[State, ...]
     exact: bool
     reason: str
@@ -59,5 +64,10 @@ def to_semi_markov(
         origin = original.graph.state_name(int(form.origin[at]))
         return State(origin, float(initial[at]), form.delays(at), moves)
 
+    def asked(measure: str | Mapping[str, Any]) -> Problem:
+        problem = problem_at(model, measure, parameters)
+        problem.put_to(StandIn(original, form.process, form.origin))
+        return problem
+
     states = tuple(map(state, range(graph.states)))
-    return SemiMarkovProcess(states, form.exact, form.reason, form.long_run)
+    return SemiMarkovProcess(states, form.exact, form.reason, form.long_run, _problem=asked)

@@ -5,6 +5,7 @@ import math
 import pytest
 import yaml
 
+import sojourn
 from sojourn.cli.main import main
 from sojourn.sweeps.experiment import load_experiment
 from tests.engine.building import swept
@@ -84,6 +85,39 @@ QUEUE = {
         "serve": {"when": "n > 0", "delay": "uniform(0, 1)", "then": {"n": "n - 1"}},
     },
 }
+TWO_TIMERS = {
+    **QUEUE,
+    "events": {
+        **QUEUE["events"],
+        "flush": {"when": "n > 0", "delay": "uniform(0.2, 2)", "then": {"n": 0}},
+        "serve": {"when": "n > 0", "delay": "uniform(0, 1)", "then": {"n": 0}},
+    },
+}
+
+
+@pytest.mark.parametrize(
+    ("model", "keep", "goals"),
+    [
+        (QUEUE, "n >= 2", {"n_2": "n == 2", "n_3": "n == 3"}),
+        pytest.param(
+            "tune_up",
+            "mode in (second, broken)",
+            {"mode_second": "mode == second", "mode_broken": "mode == broken"},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_first_passages_survive_under_a_carried_clock(tmp_path, capsys, model, keep, goals):
+    if isinstance(model, str):
+        assert main(["reduce", model, str(tmp_path / "small.yaml"), "--keep", keep]) == 0
+    else:
+        assert reduce(tmp_path, model, keep) == 0
+    assert "averaged over that clock's age" in capsys.readouterr().out
+    spec = written(tmp_path)
+    for name, until in goals.items():
+        full = sojourn.solve(model, {"of": "passage_time", "until": until})
+        found = swept(spec["model"], spec["measures"][f"time_to_{name}"]).values[0]
+        assert found == pytest.approx(full.value, rel=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +125,7 @@ QUEUE = {
     [
         (TABLE, "false", "holds in no state"),
         (TABLE, "stat", "--keep"),
-        (QUEUE, "n == 3", "'serve'"),
+        (TWO_TIMERS, "n == 3", "averaged apart"),
     ],
 )
 def test_refusals_write_nothing(tmp_path, capsys, model, keep, said):

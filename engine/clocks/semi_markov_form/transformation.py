@@ -39,6 +39,8 @@ class SemiMarkovForm:
     """[state] the state of the original process that it is a copy of."""
     reason: str
     """Why it is not `exact`."""
+    settling: str = ""
+    """Why the stays and flows before the long run are not kept too, if they are not."""
 
     @property
     def exact(self) -> bool:
@@ -86,7 +88,9 @@ def to_semi_markov(process: Process, observed: Ints | None = None) -> SemiMarkov
         copies, laws = _averaged(equation, chain, chain.long_run(columns).visits[:, 0])
     reason = _inexactness(unfolding, chain)
     averaged = replace(process, graph=copies.graph, laws=lambda point: laws)
-    return SemiMarkovForm(averaged, origin[histories.origin[copies.origin]], reason)
+    return SemiMarkovForm(
+        averaged, origin[histories.origin[copies.origin]], reason, _settling(unfolding, chain)
+    )
 
 
 def _shares(process: Process) -> tuple[Equation, Ints]:
@@ -168,3 +172,12 @@ def _inexactness(unfolding: AgeUnfolding, chain: Chain) -> str:
         if len(chain.classes) > 1 and np.ptp(ending[chain.live & (configuration == number)]):
             return f"the age on entering {name} decides where the process settles"
     return ""
+
+
+def _settling(unfolding: AgeUnfolding, chain: Chain) -> str:
+    configuration = chain.layout.configuration
+    both = np.intersect1d(configuration[chain.closed], configuration[chain.live & ~chain.closed])
+    if not len(both):
+        return ""
+    name = unfolding.split.graph.state_name(int(unfolding.state[both[0]]))
+    return f"{name} is entered with other ages at first than in the long run"

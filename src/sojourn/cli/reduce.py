@@ -11,8 +11,13 @@ import numpy as np
 import yaml
 
 from sojourn.engine.base.errors import InputError, UnsolvedError
+from sojourn.engine.clocks.semi_markov_form.first_visits import (
+    entered_with_age,
+    keeping_first_passages,
+)
 from sojourn.engine.front.problem import Problem
-from sojourn.engine.process.process import Graph
+from sojourn.engine.process.classification import classify
+from sojourn.engine.process.process import Graph, ProcessClass
 from sojourn.engine.semimarkov.reduction import ELSEWHERE, Reduced, reduce_states
 from sojourn.sweeps.experiment import Experiment, load_experiment
 
@@ -21,6 +26,10 @@ _HEADER = """\
 # Each row is the passage from a kept state to the next one: its probability, and a delay with its
 # mean. Mean passage times between these states, and the chances of reaching one before another,
 # are those of the full model. Distributions, variances and rewards are not.
+"""
+_AGED = """\
+# A state has a copy, with underscores added, for each way in which a running clock reaches it.
+# A passage that starts in such a copy is averaged over that clock's age.
 """
 
 
@@ -34,11 +43,11 @@ def execute(arguments: Namespace) -> int:
         raise taken
     experiment = load_experiment(arguments.experiment, arguments.overrides)
     try:
-        graph, reduced = _reduce(experiment, arguments.keep)
+        graph, reduced, aged = _reduce(experiment, arguments.keep)
     except InputError as fault:
         raise experiment.locate(fault) from None
     description = f"{experiment.name}, reduced to the states where {arguments.keep}"
-    text = _experiment_text(description, reduced, _names(graph, reduced))
+    text = _HEADER + _AGED * aged + _experiment_text(description, graph, reduced)
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         with target.open("x", encoding="utf-8") as stream:
@@ -47,6 +56,10 @@ def execute(arguments: Namespace) -> int:
         raise taken from None
     if experiment.resolved.get("sweep"):
         print("The sweep was left out: parameters have their defaults, unless set as in mu=0.2.")
+    if aged:
+        print(
+            "A passage that starts with a clock already running is averaged over that clock's age."
+        )
     print(
         f"Wrote {target} with {len(reduced.states):,} states and {len(reduced.passages):,} "
         f"transitions. Then: sojourn run {shlex.quote(str(target))}"
@@ -54,7 +67,8 @@ def execute(arguments: Namespace) -> int:
     return 0
 
 
-def _reduce(experiment: Experiment, condition: str) -> tuple[Graph, Reduced]:
+def _reduce(experiment: Experiment, condition: str) -> tuple[Graph, Reduced, bool]:
+    """Also tells whether a kept state can be entered with a clock running."""
     problem = Problem(experiment.spec, experiment.files, ())
     process = problem.process({})
     holds = problem.state_values(condition, "--keep", {})
@@ -67,7 +81,11 @@ def _reduce(experiment: Experiment, condition: str) -> tuple[Graph, Reduced]:
         # Where a table's rows differ in delay, the state picks a row and hidden states follow.
         keep[graph.target[graph.vanishing[graph.sources()]]] = False
     try:
-        return graph, reduce_states(process, keep)
+        if classify(graph).semi_markov or graph.process_class is ProcessClass.VARYING_SPEEDS:
+            return graph, reduce_states(process, keep), False
+        form = keeping_first_passages(process, keep)
+        aged = bool((keep & entered_with_age(graph)).any())
+        return form.process.graph, reduce_states(form.process, keep[form.origin]), aged
     except UnsolvedError as fault:
         remedy = "Solve it in full with `sojourn run`."
         raise InputError("model", f"it cannot be reduced, because {fault}", remedy) from None
@@ -97,7 +115,8 @@ def _delay(mean: float) -> str:
     return f"exponential(1 / {mean!r})" if mean else "deterministic(0)"
 
 
-def _experiment_text(description: str, reduced: Reduced, names: dict[int, str]) -> str:
+def _experiment_text(description: str, graph: Graph, reduced: Reduced) -> str:
+    names = _names(graph, reduced)
     states = [
         {"name": name} | ({"initial": reduced.initial[state]} if state in reduced.initial else {})
         for state, name in names.items()
@@ -111,20 +130,22 @@ def _experiment_text(description: str, reduced: Reduced, names: dict[int, str]) 
         }
         for step in reduced.passages
     ]
-    goals = [state for state in reduced.states if state not in reduced.initial] or reduced.states
+    copies: dict[str, list[int]] = {}
+    for state in reduced.states:
+        copies.setdefault(graph.state_name(state), []).append(state)
+    goals = [own for own in copies.values() if reduced.initial.keys().isdisjoint(own)]
     measures = {
-        "time_to_" + re.sub(r"[^0-9A-Za-z]", "_", names[state]): {
+        "time_to_" + re.sub(r"[^0-9A-Za-z]", "_", names[own[0]]): {
             "of": "passage_time",
-            "until": f"state == {names[state]!r}",
+            "until": " or ".join(f"state == {names[state]!r}" for state in own),
         }
-        for state in goals[:_MEASURES_WRITTEN]
+        for own in (goals or list(copies.values()))[:_MEASURES_WRITTEN]
     }
     document = {
         "description": description,
         "model": {"states": states, "transitions": transitions},
         "measures": measures,
     }
-    body = yaml.safe_dump(
+    return yaml.safe_dump(
         document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=1000
     )
-    return _HEADER + body
