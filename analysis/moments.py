@@ -12,6 +12,7 @@ from sojourn.analysis.moment_bounds import MOST_MOMENTS, at_least, at_most
 from sojourn.analysis.streaming import deferred
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.measure_form import DERIVATIVE_KEYS
 from sojourn.engine.numerics.interval import Interval
 
 _CELLS_AT_ONCE = 20_000
@@ -114,6 +115,9 @@ def _enclosed(whole: int) -> Interval:
 def _orders(dataset: xr.Dataset, measure: str, least: int) -> tuple[str, int]:
     """The dimension of orders, and how many it holds from 1 on with none missing."""
     roles.require_measure(dataset, measure)
+    for key in roles.definition(dataset, measure).keys() & {"formula", *DERIVATIVE_KEYS}:
+        remedy = "Name a plain measure with `stat: moment`."
+        raise InputError(measure, f"with `{key}`, its values are no moments", remedy)
     for dim in roles.own_dims(dataset, measure):
         if roles.measure_key(dataset, dim) == "order":
             orders = set(dataset[dim].to_numpy().tolist())

@@ -143,7 +143,10 @@ def _draw_map(
     style.lay_dimension(axes, "y", y)
     low, high = value_limits(panel.peers.values, panel.peers.errors, scale, margin=0)
     norm = _norm(scale, low, high)
-    mesh, used = panels.draw_map(axes, panel.x.positions, y.positions, panel.cells, scale, norm)
+    contours = panel.x.kind is Kind.NUMBER and y.kind is Kind.NUMBER
+    mesh, used = panels.draw_map(
+        axes, panel.x.positions, y.positions, panel.cells, scale, norm, contours
+    )
     if beside:
         aspect = 22 * math.sqrt(len(beside))
         bar = axes.figure.colorbar(

@@ -61,7 +61,7 @@ def mark_series(axes: Axes, x: Floats, cells: Cells, scale: Scale, color: str) -
 
 
 def draw_map(
-    axes: Axes, x: Floats, y: Floats, cells: Cells, scale: Scale, norm: Normalize
+    axes: Axes, x: Floats, y: Floats, cells: Cells, scale: Scale, norm: Normalize, contours: bool
 ) -> tuple[QuadMesh, set[str]]:
     """`cells` is [y, x]. The panel's scales must be set already."""
     values = np.ma.masked_where(~scale.holds(cells.values), cells.values)
@@ -69,7 +69,8 @@ def draw_map(
     y_edges = _edges(y, axes.yaxis.get_transform())
     axes.set_facecolor("#f0f1f3")
     mesh = axes.pcolormesh(x_edges, y_edges, values, norm=norm, cmap="viridis", rasterized=True)
-    if min(values.shape) > 8 and values.count() > 8 and values.min() < values.max():
+    varies = values.count() > 8 and values.min() < values.max()
+    if contours and min(values.shape) > 8 and varies:
         shades = norm(values)
         levels = np.linspace(0, 1, 11)[1:-1]
         axes.contour(x, y, shades, levels, colors="white", linewidths=0.5, alpha=0.45)

@@ -50,7 +50,7 @@ MARKERS: dict[str, dict[str, Any]] = {
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 _DISTINCT = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31"]
-_MOST_TICK_LABELS = 30
+_MOST_TICK_LABELS = 40
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 

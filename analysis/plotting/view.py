@@ -46,6 +46,8 @@ def choose_view(
         raise InputError("y", "scattered points do not fill a heat map", "Leave out y.")
     if up is None and colored is None and free and _make_a_map(across, free[0]):
         up = free.pop(0)
+        if x is None and across.role == "parameter":  # names are read best one below another
+            across, up = up, across
     if up is None and colored is None:
         colored = _take_for_color(free)
     # A cloud already needs a panel for each of its parameters.

@@ -56,6 +56,9 @@ def read_derivative(
     groups = list(_groups([n for n in numeric if not n.endswith(_COUNTING_CELLS)], form, point))
     continuous = {n for group in groups for n in _continuous(group, form, point, values)}
     for name in (name for name in names if name not in continuous and not everything):
+        if name not in form.definitions and name not in point:
+            remedy = "Name a cell that the component has, or fill this one in."
+            raise InputError(key, f"the cell '{name}' is empty", remedy)
         why = "sets a count, a range or a state's value" if name in numeric else "is no number"
         remedy = "Leave it out, and sweep it to compare its values."
         raise InputError(key, f"'{name}' {why}, so it is not continuous", remedy)

@@ -11,7 +11,8 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.grouping import equal_columns
-from sojourn.engine.linalg.elimination import Elimination, EliminationPlan
+from sojourn.engine.linalg.elimination import Elimination, EliminationPlan, plan_elimination
+from sojourn.engine.linalg.factors import Budget
 from sojourn.engine.linalg.occupancy import block_width, cheap_plan
 from sojourn.engine.markov.slopes.tangent import Tangent
 from sojourn.engine.numerics.enclosure import Enclosure
@@ -23,6 +24,8 @@ from sojourn.engine.transforms.long_run import earning_rates, start_of, stationa
 
 _LEAST_SHARE = 1e-6
 """Of its class's likeliest state, for the state against which values are reckoned."""
+_WORTH_IT = Budget(operations=2e9, entries=1e7)
+"""Differences take eight solves for each parameter, so a dear elimination still pays."""
 
 
 def gradient(process: Process, question: Question) -> Tangent:
@@ -31,7 +34,7 @@ def gradient(process: Process, question: Question) -> Tangent:
     sizes = (len(process.weight), graph.states, len(process.weight))
     found = Tangent(*(Enclosure(*np.full((2, n, process.points), np.nan)) for n in sizes))
     steady = question.quantity == Quantity.STEADY
-    if plan := cheap_plan(graph if steady else _cut(graph, components(graph).recurrent)):
+    if plan := _plan(graph if steady else _cut(graph, components(graph).recurrent)):
         width = block_width(plan, process)
         for points in np.split(np.arange(process.points), range(width, process.points, width)):
             own = (_of_long_run if steady else _of_total)(
@@ -74,7 +77,7 @@ def _of_long_run(plan: EliminationPlan, process: Process, question: Question) ->
     gains = Enclosure(*np.full((2, *process.weight.shape), np.nan))
     for points in equal_columns(anchors, process.points):
         ends = flags(graph.states, anchors[:, points[0]]) | (parts.recurrent & ~reached(graph))
-        if cut := cheap_plan(_cut(graph, ends)):
+        if cut := _plan(_cut(graph, ends)):
             chain, own = process.select(points), replace(held, table=held.table.take(points, 2))
             asked = question.select(points)
             gains[:, points] = _long_run_gains(cut, chain, asked, own, ends, states, member)
@@ -132,6 +135,10 @@ def _exact(table: Floats, like: Enclosure) -> Enclosure:
 def _only(numbers: Wide, kept: Bools) -> Wide:
     rows = np.flatnonzero(kept)
     return numbers.total(rows, numbers.rows, rows)
+
+
+def _plan(graph: Graph) -> EliminationPlan | None:
+    return cheap_plan(graph) or plan_elimination(graph, _WORTH_IT)
 
 
 def _cut(graph: Graph, ends: Bools) -> Graph:
