@@ -72,8 +72,12 @@ def lay_dimension(axes: Axes, side: Literal["x", "y"], dimension: Dimension) -> 
     labels = [shortened(dimension.label(index), 36) for index in shown]
     slanted = side == "x" and len(labels) * max(map(len, labels)) > _characters_across(axes)
     axis.set_ticks(list(shown), labels)
+    if crowded := len(labels) > _MOST_TICK_LABELS / 2:
+        axis.set_tick_params(labelsize=6)
     for text in axis.get_ticklabels() if slanted else ():
-        text.set(rotation=30, horizontalalignment="right", rotation_mode="anchor")
+        text.set(
+            rotation=60 if crowded else 30, horizontalalignment="right", rotation_mode="anchor"
+        )
     axes.set(**{f"{side}lim": (-0.5, dimension.size - 0.5)})
 
 

@@ -88,7 +88,8 @@ def _round(found: Enclosure, centre: Enclosure, at: Floats, step: Floats) -> _Ro
     for side, other in ((0, 1), (1, 0)):
         alone = _limit(quotients[side], noise[side], (1, 2, 3))
         beyond = np.isnan(found.values[other]).all(axis=0)
-        both = np.where(beyond, np.array([*alone, *np.zeros((2, *beyond.shape))]), both)
+        # With no other side to compare, a jump shows as quotients that do not settle.
+        both = np.where(beyond, np.array([*alone, *alone[1:]]), both)
     return _Round(*both)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Ints
 from sojourn.engine.language.expression import parameters_in
 from sojourn.engine.numerics.enclosure import Enclosure
 from sojourn.engine.strategies.chain_slopes import chain_slopes, is_linear, no_slopes
@@ -23,29 +22,46 @@ def exact_slopes(request: Request, names: Sequence[str], context: SolveContext) 
 
     The measure's accuracy is asked of the parts that the derivatives are made of.
     """
-    measure, found = request.measure, no_slopes(request, names)
-    if request.has_calendar or not is_linear(measure):
-        return found
-    whole, split = request, np.zeros(request.points, np.bool_)
+    measure, part, found = request.measure, _as_far_as_read(request), no_slopes(request, names)
+    horizons = measure.horizon_parameters
+    reached = part.instance.model.dynamic | measure.question_parameters | horizons
+    still_open = np.array([name in request.numbers for name in names])
+    used = np.array([name in reached for name in names])
+    found[still_open & ~used] = Enclosure.exact(np.zeros(()))
+    rows = np.flatnonzero(still_open & used & [name not in horizons for name in names])
+    if len(rows) and is_linear(measure) and not request.has_calendar:
+        found[rows] = _of_mean(request, part, [names[at] for at in rows.tolist()], context)
+    found.values[~np.isfinite(found.values + found.errors)] = np.nan
+    return found
+
+
+def _as_far_as_read(request: Request) -> Request:
+    """On just the modules that the measure reads."""
+    if request.has_calendar or request.measure.importance:
+        return request
+    partition = partition_of(request.instance)
+    whole = len(modules_read(partition, request.measure)) == partition.count
+    return request if whole else restricted(partition, request)
+
+
+def _of_mean(
+    request: Request, part: Request, names: Sequence[str], context: SolveContext
+) -> Enclosure:
+    found, split = no_slopes(request, names), np.zeros(request.points, np.bool_)
     if not Splitting().objections(request):
         for points, plan, solver in Splitting().plans(request, context):
             split[points] = True
             if effects := plan.effects(solver):
                 slopes = module_slopes(effects, solver, names, context)
                 found[..., points] = slopes.reshape(*found.shape[:-1], len(points))
-        outside = request.instance.model.structural | parameters_in(measure.state_expressions)
-        found.values[[name in outside for name in names]] = np.nan
-        partition = partition_of(request.instance)
-        if len(modules_read(partition, measure)) < partition.count:
-            whole = restricted(partition, request)
+        joining = parameters_in(request.measure.state_expressions)
+        joining |= request.instance.model.structural
+        found.values[[name in joining for name in names]] = np.nan
     unknown = np.isnan(found.values).any(axis=(1, 2))
-    unknown &= ~split | (most_bits(whole.instance, whole.numbers) <= _WHOLE_BITS)
-    rows: Ints = np.flatnonzero(unknown.any(axis=1))
+    unknown &= ~split | (most_bits(part.instance, part.numbers) <= _WHOLE_BITS)
+    rows = np.flatnonzero(unknown.any(axis=1))
     if len(points := np.flatnonzero(unknown.any(axis=0))):
-        slopes = chain_slopes(whole.select(points), [names[at] for at in rows], context)
+        slopes = chain_slopes(part.select(points), [names[at] for at in rows.tolist()], context)
         for own, at in enumerate(rows):
             found[at][..., points] = slopes[own].where(unknown[at, points], found[at][..., points])
-    horizons = measure.horizon_parameters
-    found.values[[name in horizons or name not in request.numbers for name in names]] = np.nan
-    found.values[~np.isfinite(found.values + found.errors)] = np.nan
     return found

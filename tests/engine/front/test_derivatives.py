@@ -163,3 +163,17 @@ def test_refusals(keys, message):
         problem_of(model, {"m": STEADY | keys})
     every = problem_of(model, {"m": STEADY | {"derivative": "all"}}).axes("m")
     assert every[0].values == ("lam", "mu")
+
+
+def test_what_a_measure_cannot_depend_on_has_a_derivative_of_exactly_zero():
+    parts = {"a": {"life": "weibull(2, 50)"}, "b": {"mttf": "other"}}
+    measure = {"of": "passage_time", "until": "a.down", "stat": "variance"}
+    model = {"parameters": {"price": 3, "other": 9}, "components": parts}
+    found = swept(model, measure | {"derivative": ["price", "other"]})
+    assert found.values.tolist() == found.errors.tolist() == [[0, 0]]
+
+
+def test_a_jump_at_the_edge_of_the_range_is_named():
+    """Without repairs, any rate of failure at all leaves the unit down for good."""
+    found = swept(unit(lam=0, mu=0), STEADY | {"derivative": "lam"})
+    assert "a kink or a jump" in found.messages[0]
