@@ -21,7 +21,7 @@ from sojourn.engine.protocol.question import Quantity, Question
 from sojourn.engine.statespace.cache import Slice
 from sojourn.engine.strategies.exploring import questions
 from sojourn.engine.strategies.question_builder import BuiltQuestion, QuestionBuilder
-from sojourn.engine.strategies.size import too_large
+from sojourn.engine.strategies.size import most_bits, too_large
 from sojourn.engine.strategies.strategy import Request, SolveContext
 
 _MOST_COLUMNS = 200  # of a state distribution, each of which costs a solve
@@ -53,6 +53,7 @@ def chain_slopes(request: Request, names: Sequence[str], context: SolveContext) 
     key = (Differentiator, *names)
     slopes_of = instance.kept.get(key) or instance.kept.setdefault(key, Differentiator(names))
     faults = too_large(instance, request.numbers, request.points, context.limits.states)
+    faults.add(most_bits(instance, request.numbers) == np.inf, "it may have no end of states")
     for part in context.spaces.slices(instance.dynamics, request.numbers, faults):
         if not part.process.graph.markov:
             continue

@@ -177,3 +177,33 @@ def test_a_jump_at_the_edge_of_the_range_is_named():
     """Without repairs, any rate of failure at all leaves the unit down for good."""
     found = swept(unit(lam=0, mu=0), STEADY | {"derivative": "lam"})
     assert "a kink or a jump" in found.messages[0]
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        {"of": "steady_reward", "reward": "x"},
+        {"of": "accumulated_reward", "reward": "x", "time": [0, 3]},
+        {"of": "average_reward", "reward": "entries(s == 2)", "time": 3},
+        {"of": "total_reward", "reward": "x", "until": "s == 3"},
+    ],
+)
+def test_a_loop_of_immediate_events_against_differences_of_the_values(measure):
+    retry = [{"probability": "c", "then": {"s": 2}}, {"probability": "1 - c", "then": {"s": 1}}]
+    model = {
+        "parameters": {"a": 0.3, "w": 2.0, "c": 0.9},
+        "state": {"s": {"max": 3, "initial": 1}},
+        "events": {
+            "fail": {"when": "s == 0", "rate": "a", "then": {"s": 1}},
+            "retry": {"when": "s == 1", "immediate": "w", "branches": retry},
+            "crash": {"when": "s == 1", "immediate": "1 + a", "then": {"s": 3}},
+            "repair": {"when": "s >= 2", "rate": "s * w ** 1.5 / exp(a)", "then": {"s": 0}},
+        },
+        "rewards": {"x": {"rate": "w * s", "impulse": {"retry": "4 * c", "repair": -2}}},
+    }
+    found = swept(model, measure | {"derivative": "all"})
+    assert_slopes(found, found.values)
+    accurate = measure | {"accuracy": {"rtol": 1e-12}}
+    for at, (name, value) in enumerate(model["parameters"].items()):
+        below, above = swept(model, accurate, **{name: [value - 1e-5, value + 1e-5]}).values
+        assert found.values[0, ..., at] == pytest.approx((above - below) / 2e-5, abs=1e-8)
