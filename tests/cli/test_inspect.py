@@ -108,6 +108,6 @@ def test_one_cause_of_simulating_comes_first_and_the_rest_on_request(command):
     short = " ".join(command("check", "faulty.yaml", *changes)[0].split())
     assert "bad by simulation: the delay of 'repair' is not phase-type" in short
     assert "the mean needs no simulation" in short and "volterra" not in short
-    assert "objection volterra" in " ".join(
+    assert "laplace, volterra: " in " ".join(
         command("check", "faulty.yaml", "--why", *changes)[0].split()
     )

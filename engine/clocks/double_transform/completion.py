@@ -20,6 +20,7 @@ from sojourn.engine.clocks.double_transform.periods import period_objections, pe
 from sojourn.engine.clocks.double_transform.roughness import highest_frequency, spacing_of
 from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.distributions.panels import RULE, Panels, fit, nodes_between
+from sojourn.engine.markov.completion.deadline import ByDeadline
 from sojourn.engine.markov.completion.work import Roles, completion_objections
 from sojourn.engine.numerics.double_inversion import rounding_of
 from sojourn.engine.numerics.inversion import SPREAD, invert
@@ -32,6 +33,13 @@ from sojourn.engine.semimarkov.delay import delay_of
 HIGHEST_ORDER = 6
 # An error above this share is one that simulation would better.
 _SIMULATED = 1e-3
+
+
+class CompletionByDeadline(ByDeadline):
+    def objections(self, process: Process, question: Question) -> list[str]:
+        if question.quantity is not Quantity.COMPLETION:
+            return other_form(process)
+        return super().objections(process, question)
 
 
 class CompletionMoments(OneAtATime):
