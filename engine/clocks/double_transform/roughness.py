@@ -14,7 +14,7 @@ from sojourn.engine.semimarkov.ripples import lattice_of, sharpest_peak
 Ray = tuple[float, float]
 """A direction among the frequencies of U and D."""
 
-_FADED, _KEPT = 35.0, 0.02
+_FADED, _KEPT, _SMOOTH = 35.0, 0.02, 100.0
 # A window tells a ripple from none only if it is this many times as long (`terms_to_resolve`).
 _MARGIN = 5.0
 
@@ -81,7 +81,7 @@ def highest_frequency(killing: Killing, ray: Ray, u: float, d: float) -> float:
     blurs, longest, place = [math.inf], max(lengths, default=0.0), abs(ray[0] * u + ray[1] * d)
     speed_of = np.abs(np.array(killing.rates) @ ray)
     speed_of[speed_of < 1e-12 * speed_of.max()] = 0.0
-    spans = [0.0]
+    spans, rough_spans, smooth_from = [0.0], [0.0], 0.0
     for period in killing.chain.periods:
         speeds = speed_of[list(period.members)]
         if not speeds.any():
@@ -92,18 +92,24 @@ def highest_frequency(killing: Killing, ray: Ray, u: float, d: float) -> float:
         if period.law is not None and (delay := delay_of(period.law)) is not None:
             lengths += np.outer(speeds, period.law.atom_table[0]).ravel().tolist()
             spans.append(speeds.max() * _span(period.law))
+            smooth = not (period.law.breakpoints() or period.law.atoms() or period.outflow.any())
+            rough_spans.append(0.0 if smooth else spans[-1])
             if not delay.all_atoms:
                 sharpness, blur = sharpest_peak(delay)
                 blurs.append(slowest * blur)
                 widths.append(slowest * max(blur * math.sqrt(sharpness), _grain(period.law)))
+                smooth_from = max(smooth_from, smooth * _SMOOTH / (slowest * blur))
     finest = min(spacing_of(lengths), *widths)
     highest = _MARGIN * 2 * math.pi / finest if finest else math.inf
     if not any(lengths) and place:  # the variances of the stays add up
         highest = min(highest, _MARGIN * math.sqrt(2 * _FADED / (min(blurs) * place)))
     repeated = ray[1] and any(step[3] for p in killing.chain.periods for step in p.inner)
     if highest and place and not repeated:
-        least = math.exp(-_FADED * (longest + max(spans)) / place)
-        highest = min(highest, _MARGIN * _damped_from(killing, speed_of, u, d, least, 1 / place))
+        # Far above its own peaks, all that is left of a smooth law comes from its start at 0.
+        for span, start in ((max(spans), 0.0), (max(rough_spans), smooth_from)):
+            least = math.exp(-_FADED * (longest + span) / place)
+            damped = _damped_from(killing, speed_of, u, d, least, max(start, 1 / place))
+            highest = min(highest, _MARGIN * damped)
     return highest
 
 

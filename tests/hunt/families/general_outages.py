@@ -18,7 +18,9 @@ def _delay(rng, mean, kinds):
 
 def case(rng):
     time = float(rng.choice([720, 2190, 8760]))
-    life = _delay(rng, log_uniform(rng, 50, 3000), ["exponential"] * 3 + ["skewed", "narrow"])
+    life = _delay(
+        rng, log_uniform(rng, 50, 3000), ["exponential"] * 4 + ["skewed", "narrow", "fixed"]
+    )
     repair = _delay(rng, log_uniform(rng, 0.5, 24), ["fixed", "narrow", "shifted", "skewed"])
     failures = time / life.mean
     counts = np.maximum(failures + np.sqrt(failures + 1) * rng.uniform(-2, 3, 3), 0.3)
