@@ -10,3 +10,4 @@ measures:
     time: [1, 2, 5, 10, 20, 50]
     stat: moment
     order: range(1, 7)
+    label: moment of the work done

@@ -4,7 +4,12 @@ sweep:
   grid:
     T: [0.25, 0.5, 1, 2]
 measures:
-  work_below: {of: total_reward, reward: work, stat: cdf, level: "range(0, 41)"}
-  work: {of: total_reward, reward: work}
-  median: {of: total_reward, reward: work, stat: quantile, probability: 0.5}
+  work_below:
+    of: total_reward
+    reward: work
+    stat: cdf
+    level: "range(0, 41)"
+    label: chance of no more work than the level
+  work: {of: total_reward, reward: work, label: mean work}
+  median: {of: total_reward, reward: work, stat: quantile, probability: 0.5, label: median work}
 accuracy: {atol: 1.0e-9}

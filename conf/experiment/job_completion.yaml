@@ -10,5 +10,13 @@ measures:
     work: 40
     stat: cdf
     level: range(40, 161, 2)
-  mean_time: {of: completion_time, reward: speed, work: 40}
-  deadline: {of: completion_time, reward: speed, work: 40, stat: quantile, probability: 0.95}
+    label: chance of being done
+  mean_time: {of: completion_time, reward: speed, work: 40, unit: h, label: mean time to finish}
+  deadline:
+    of: completion_time
+    reward: speed
+    work: 40
+    stat: quantile
+    probability: 0.95
+    unit: h
+    label: deadline met 95% of the time

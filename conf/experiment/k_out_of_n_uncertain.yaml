@@ -8,5 +8,5 @@ sweep:
       lambda: loguniform(0.001, 0.004)
       mu: uniform(0.05, 0.2)
 measures:
-  unavailability: {of: steady_reward, reward: not up}
-  time_to_outage: {of: passage_time, until: not up}
+  unavailability: {of: steady_reward, reward: not up, label: long-run unavailability}
+  time_to_outage: {of: passage_time, until: not up, unit: h, label: mean time to an outage}

@@ -8,7 +8,12 @@ sweep:
       - uniform(5, 15)
       - exponential(0.1)
 measures:
-  work_below: {of: total_reward, reward: work, stat: cdf, level: "range(20, 101, 2)"}
-  work: {of: total_reward, reward: work}
-  spread: {of: total_reward, reward: work, stat: variance}
+  work_below:
+    of: total_reward
+    reward: work
+    stat: cdf
+    level: "range(20, 101, 2)"
+    label: chance of no more work than the level
+  work: {of: total_reward, reward: work, label: mean work}
+  spread: {of: total_reward, reward: work, stat: variance, label: variance of the work}
 accuracy: {atol: 1.0e-8}

@@ -13,6 +13,13 @@ measures:
     time: 240
     stat: tail
     level: [1.6, 1.8, 1.88, 1.96]
-  work: {of: accumulated_reward, reward: throughput, time: 240}
+    label: chance of a throughput above the level
+  work: {of: accumulated_reward, reward: throughput, time: 240, label: mean work in ten days}
   # The paper's comparison: being up 98% of the time is far likelier than 98% of the throughput.
-  uptime_above: {of: average_reward, reward: up, time: 240, stat: tail, level: 0.98}
+  uptime_above:
+    of: average_reward
+    reward: up
+    time: 240
+    stat: tail
+    level: 0.98
+    label: chance of 98% uptime

@@ -18,5 +18,6 @@ sweep:  # every cell of the table is a parameter
     high_pump.mttr: geomspace(8, 200, 12)
     high_pump.count: [4, 5, 6]
 measures:
-  unavailability: {of: steady_reward, reward: stopped}
-  stops_per_hour: {of: steady_reward, reward: entries(stopped)}
+  unavailability: {of: steady_reward, reward: stopped, label: long-run unavailability}
+  stops_per_hour:
+    {of: steady_reward, reward: entries(stopped), unit: 1/h, label: frequency of stops}

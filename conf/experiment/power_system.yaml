@@ -1,7 +1,7 @@
 description: How much load can the 32 generators of the IEEE Reliability Test System (1979) carry?
 model:
   parameters:
-    load: {value: 2850, unit: MW}
+    load: {value: 2850, unit: MW, label: system load}
   components:  # named for their size in MW; times are in hours
     - {name: u12, count: 5, mttf: 2940, mttr: 60}
     - {name: u20, count: 4, mttf: 450, mttr: 50}
@@ -20,6 +20,8 @@ sweep:
     load: range(2000, 3201, 50)
     u400.count: [2, 3]  # as built, and with one more of the largest unit
 measures:
-  loss_of_load: {of: steady_reward, reward: supply < load}
-  unserved: {of: steady_reward, reward: "max(0, load - supply)", unit: MW}
-  shortfalls: {of: steady_reward, reward: entries(supply < load), unit: 1/h}
+  loss_of_load: {of: steady_reward, reward: supply < load, label: loss-of-load probability}
+  unserved:
+    {of: steady_reward, reward: "max(0, load - supply)", unit: MW, label: mean unserved load}
+  shortfalls:
+    {of: steady_reward, reward: entries(supply < load), unit: 1/h, label: frequency of shortfalls}

@@ -1,10 +1,10 @@
 # Processors, memories and switches with local and global repair (36,466 states)
 # From Telek and Rácz, example 2. Rates are per hour.
 parameters:
-  N: 32  # processors
-  M: 64  # memories
-  S: 16  # switches
-  global_repair: 0.01
+  N: {value: 32, label: processors}
+  M: {value: 64, label: memories}
+  S: {value: 16, label: switches}
+  global_repair: {value: 0.01, unit: 1/h, label: global repair rate}
 state:
   processors: {max: N, initial: N}
   memories: {max: M, initial: M}

@@ -1,8 +1,8 @@
 # A machine that slows as it wears, breaks down, and is repaired as new
 # Time is in hours, and work in hours at full speed. A job resumes where it stopped.
 parameters:
-  wear_time: 10  # mean time spent at each speed
-  repair_time: 4  # mean
+  wear_time: {value: 10, unit: h, label: mean time at each speed}
+  repair_time: {value: 4, unit: h, label: mean repair time}
 state:
   condition: {values: [new, worn, limping, broken], initial: new}
 events:

@@ -1,9 +1,9 @@
 # Recovery takes a fixed time, and a second error during it is fatal
 # The running example of Ciardo, Marie, Sericola and Trivedi, section 2.
 parameters:
-  lambda: 0.5  # errors per unit of time
-  T: 1  # the length of a recovery
-  gain: 0  # the rate of work during a recovery
+  lambda: {value: 0.5, label: error rate}
+  T: {value: 1, label: length of a recovery}
+  gain: {value: 0, label: rate of work during a recovery}
 state:
   mode: {values: [up, recovering, down], initial: up}
 events:

@@ -1,7 +1,8 @@
 # A G/G/1/K queue: any arrivals, any service, one server, room for K jobs
 parameters:
-  K: 3
-  load: 0.9  # the mean service time, with one arrival per unit of time
+  K: {value: 3, label: room for jobs}
+  # the mean service time, with one arrival per unit of time
+  load: {value: 0.9, label: offered load}
   gap: uniform(0.5, 1.5)  # the time between arrivals
   service: uniform(0.2 * load, 1.8 * load)
 state:

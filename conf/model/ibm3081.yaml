@@ -2,7 +2,8 @@
 # The figures are those of Ciardo, Marie, Sericola and Trivedi, section 6 (figures 9 and 10).
 # Either table could be a CSV file instead, such as  states: states.csv
 parameters:
-  off_line: 0.003  # the chance that a software recovery fails; the other outcomes share the rest
+  # the chance that a software recovery fails; the other outcomes share the rest
+  off_line: {value: 0.003, label: chance that a software recovery fails}
 states:  # `work` is a reward, as is any column but name, initial and delay
   # No measurement is running. The process starts here, and leaves at once.
   - {name: "0", delay: exponential(10000), work: 0}

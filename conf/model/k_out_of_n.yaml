@@ -1,11 +1,11 @@
 # n like units of which k must work, with repair crews
 # Rates are per hour.
 parameters:
-  n: 5
-  k: 3
-  crews: 1  # each repairs one unit at a time
-  lambda: 0.002  # failures of one unit
-  mu: 0.1  # repairs by one crew
+  n: {value: 5, label: units}
+  k: {value: 3, label: units needed}
+  crews: {value: 1, label: repair crews}  # each repairs one unit at a time
+  lambda: {value: 0.002, unit: 1/h, label: failure rate of a unit}
+  mu: {value: 0.1, unit: 1/h, label: repair rate of a crew}
 state:
   working: {max: n, initial: n}
 formulas:

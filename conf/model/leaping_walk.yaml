@@ -1,10 +1,10 @@
 # A random walk with leaps, on a million states
 # From Telek and Rácz, example 1.
 parameters:
-  n: 1000000  # states
+  n: {value: 1000000, label: states}
   leap: 10000
-  threshold: 800000  # the lowest state that earns
-  start: 800000
+  threshold: {value: 800000, label: lowest state that earns}
+  start: {value: 800000, label: starting state}
 state:
   i: {min: 1, max: n, initial: start}
 events:

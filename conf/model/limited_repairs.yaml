@@ -2,7 +2,7 @@
 # From Ciardo, Marie, Sericola and Trivedi, section 6.
 parameters:
   lives: 3
-  life: exponential(0.1)  # a parameter can hold a distribution
+  life: {value: exponential(0.1), label: law of a life}  # a parameter can hold a distribution
   repair_time: lognormal(1, 2)  # nothing is earned meanwhile, so the total work ignores it
 state:
   left: {max: lives, initial: lives}

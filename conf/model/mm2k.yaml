@@ -1,11 +1,11 @@
 # An M/M/2/K queue whose servers fail, until both are down
 # From Ciardo, Marie, Sericola and Trivedi, section 6. The rates span five decades.
 parameters:
-  K: 10  # room for jobs
-  lambda: 0.6  # arrivals
-  mu: 1  # service
-  phi: 1.0e-5  # failures of one server
-  rho: 0.005  # repair
+  K: {value: 10, label: room for jobs}
+  lambda: {value: 0.6, label: arrival rate}
+  mu: {value: 1, label: service rate}
+  phi: {value: 1.0e-5, label: failure rate of a server}
+  rho: {value: 0.005, label: repair rate}
 state:
   servers: {max: 2, initial: 2}
   jobs: {max: K, initial: 0}

@@ -1,9 +1,10 @@
 # Two processor clusters and three memories, with one repairer
 # From de Souza e Silva and Gail, section 5. Time is in hours.
 parameters:
-  mu: 0.125  # repairs per hour
-  cluster_life: 120  # mean time to failure of a cluster of two processors
-  memory_life: 240
+  mu: {value: 0.125, unit: 1/h, label: repair rate}
+  # mean time to failure of a cluster of two processors
+  cluster_life: {value: 120, unit: h, label: mean life of a cluster}
+  memory_life: {value: 240, unit: h, label: mean life of a memory}
 state:
   clusters: {max: 2, initial: 2}
   memories: {max: 3, initial: 3}

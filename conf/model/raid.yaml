@@ -2,9 +2,10 @@
 # Time is in hours.
 parameters:
   disks: 8
-  parity: 2  # failed disks that the array survives: 1 for RAID 5, 2 for RAID 6
-  disk_life: 1.0e+6  # mean time to failure of one disk
-  rebuild_time: 24  # mean, for one disk at a time
+  # failed disks that the array survives: 1 for RAID 5, 2 for RAID 6
+  parity: {value: 2, label: parity disks}
+  disk_life: {value: 1.0e+6, unit: h, label: mean life of a disk}
+  rebuild_time: {value: 24, unit: h, label: mean rebuild time}  # mean, for one disk at a time
   unreadable: 0.003  # the chance that reading a whole disk meets a bad sector
 state:
   failed: {max: parity, initial: 0}

@@ -1,11 +1,11 @@
 # Software that ages and then fails, unless a timer restarts it first
 # After section 7.3.1 of the thesis on concurrent clocks. The figures are illustrative, in hours.
 parameters:
-  period: 200
+  period: {value: 200, unit: h, label: rejuvenation period}
   ageing: weibull(2, 240)
   failing: lognormal(5, 0.6)  # counted from when it has aged
   repair_time: uniform(2, 6)
-  restart_time: 0.25
+  restart_time: {value: 0.25, unit: h, label: restart time}
 state:
   mode: {values: [clean, aged, failed, rejuvenating], initial: clean}
 events:

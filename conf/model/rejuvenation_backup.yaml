@@ -2,10 +2,11 @@
 # After section 7.3.2 of the thesis on concurrent clocks. The figures are illustrative, in hours.
 # One workshop serves both units, in the order in which they come.
 parameters:
-  period: 200
+  period: {value: 200, unit: h, label: rejuvenation period}
   ageing: weibull(2, 240)
   failing: weibull(2, 180)  # counted from when it has aged
-  backup_life: 100  # the scale of the back-up's time to failure, counted from when it takes over
+  # the scale of the back-up's time to failure, counted from when it takes over
+  backup_life: {value: 100, unit: h, label: life of the back-up}
 state:
   main: {values: [clean, aged, rejuvenating, repairing], initial: clean}
   backup: {values: [sound, failed], initial: sound}

@@ -1,7 +1,7 @@
 # A machine that serves in two phases, can fail in the first, and is tuned up on a timer
 # After section 7.1 of the thesis on concurrent clocks. The figures are illustrative.
 parameters:
-  period: 10
+  period: {value: 10, label: time between tune-ups}
 state:
   mode: {values: [idle, first, second, tuning, broken], initial: idle}
 events:
