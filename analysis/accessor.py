@@ -26,24 +26,41 @@ class SojournAccessor:
 
     def plot(
         self,
-        measure: str | None = None,
-        *,
+        measure: str | Sequence[str] | None = None,
+        *more: str,
         x: str | None = None,
         y: str | None = None,
         color: str | None = None,
         scale: Literal["linear", "log", "nines"] | None = None,
         at: Mapping[str, Any] | None = None,
+        rank: Any = False,
+        ax: Any = None,
         **selections: Any,
     ) -> "Figure":
         """The picture that suits a measure; by default, the first that varies.
 
         `x` runs across, `y` up a heat map, and `color` gets a curve for each value. A selection is
         one value or a list, as in `mu=0.2`; `at` takes those whose names are keywords here.
+        Several measures get a panel each. `rank=True` shows what matters most. `ax` is a Matplotlib
+        axes to draw in, or one for each measure.
         """
-        from sojourn.analysis.plotting.figure import Request, draw
+        import numpy as np
+        from matplotlib.axes import Axes
+
+        from sojourn.analysis.plotting.figure import Request, draw, draw_into
         from sojourn.analysis.plotting.shown_once import new_figure
 
-        request = Request(measure, {**(at or {}), **selections}, x, y, color, scale)
+        # A swept parameter may be called `rank` or `ax`, and is then selected by that keyword.
+        if not isinstance(rank, bool):
+            selections["rank"], rank = rank, False
+        axes = [] if ax is None else list(np.ravel(ax))
+        if not all(isinstance(each, Axes) for each in axes):
+            selections["ax"], axes = ax, []
+        names = [*([measure] if isinstance(measure, str) else measure or ()), *more]
+        request = Request(names, {**(at or {}), **selections}, x, y, color, scale, rank)
+        if axes:
+            draw_into(axes, self._dataset, request)
+            return axes[0].figure.figure
         return draw(self._dataset, request, new_figure).figure
 
     def best(

@@ -44,6 +44,14 @@ def describe(definition: Mapping[str, Any]) -> str:
     return text + (", from the steady state" if words.get("start") == "steady" else "")
 
 
+def describe_level(definition: Mapping[str, Any]) -> str:
+    """What the levels of a distribution are values of."""
+    if "of" not in definition:
+        return "level"
+    words = {key: key if _is_list(value) else label(value) for key, value in definition.items()}
+    return _quantity(words)
+
+
 def _quantity(words: Mapping[str, str]) -> str:
     reward, time, until = words.get("reward", ""), words.get("time"), words.get("until")
     plain = reward.replace(".", "_").isidentifier() or reward.startswith("entries(")

@@ -1,6 +1,7 @@
 """What the variables and dimensions of a dataset are, also after selections and derivations."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ from sojourn.storage.layout import STATUS
 from sojourn.storage.reading import experiment_of
 from sojourn.storage.status import Status
 
-SAMPLE = "sample"
+SAMPLE, CASE = "sample", "case"
 
 
 def measure_names(dataset: xr.Dataset) -> list[str]:
@@ -52,6 +53,31 @@ def sweep_dims(dataset: xr.Dataset) -> list[str]:
 
 def own_dims(dataset: xr.Dataset, measure: str) -> list[str]:
     return [dim for dim in map(str, dataset[measure].dims) if measure_key(dataset, dim)]
+
+
+def ranked_dim(dataset: xr.Dataset, measure: str) -> str:
+    """The dimension over which an importance or an elasticity compares, if the measure is one."""
+    written = definition(dataset, measure)
+    if "derivative" in written:  # each has a unit of its own
+        return ""
+    if "elasticity" not in written and written.get("of") != "importance":
+        return ""
+    key = "parameter" if "elasticity" in written else "component"
+    return next((d for d in own_dims(dataset, measure) if measure_key(dataset, d) == key), "")
+
+
+def optimum_names(dataset: xr.Dataset) -> list[str]:
+    """The searched parameters, and then the measures that the objective names."""
+    goal = experiment(dataset).get("optimize") or {}
+    objective = re.findall(r"[\w.]+", str(goal.get("minimize", goal.get("maximize", ""))))
+    names = dict.fromkeys([*goal.get("over", ()), *objective])
+    return [name for name in names if f"{name}_error" in dataset]
+
+
+def has_cases(dataset: xr.Dataset) -> bool:
+    """Whether it holds the default of a `vary` and some case to set against it."""
+    several = dataset.sizes.get(CASE, 0) > 1 and bool(sweep_section(dataset, "vary"))
+    return several and "default" in dataset[CASE].to_numpy().tolist()
 
 
 def coordinates_along(dataset: xr.Dataset, dim: str) -> list[str]:

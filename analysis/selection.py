@@ -29,6 +29,12 @@ def select(dataset: xr.Dataset, measure: str, selections: Mapping[str, Any]) -> 
     return dataset
 
 
+def axis_names(dataset: xr.Dataset, measure: str) -> set[str]:
+    """Every name by which one of the measure's axes can be selected."""
+    names = {str(each) for each in (*dataset[measure].dims, *dataset[measure].coords)}
+    return names | {roles.measure_key(dataset, each) for each in names} - {""}
+
+
 def split_values(text: str) -> list[str]:
     """`1,2` or `[1,2]`; a comma inside brackets, as in weibull(2,10), does not separate."""
     text = text.strip()

@@ -54,3 +54,28 @@ def shortened(text: str, length: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def unit_of(attributes: Mapping[str, object]) -> str:
+    """CF writes 1 for a pure number, which people leave out."""
+    unit = printable(str(attributes.get("units", "")))
+    return "" if unit == "1" else unit
+
+
+def titled(name: str, attributes: Mapping[str, object]) -> str:
+    """As in `repair rate (mu) [1/h]`. The name stays, since selections and formulas use it."""
+    words, unit = str(attributes.get("long_name", name)), unit_of(attributes)
+    title = name if words == name else f"{words} ({name})"
+    return printable(title) + (f" [{unit}]" if unit else "")
+
+
+def briefly(value: float, error: float) -> str:
+    """Six digits, with the error only if it shows in them."""
+    if math.isinf(value):
+        return "infinite" if value > 0 else "minus infinity"
+    fine = error <= 1e-6 * min(abs(value), 100 * abs(1 - value) or 1)
+    return label(value) if fine else with_error(value, error)
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

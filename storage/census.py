@@ -117,6 +117,11 @@ def simulated_measures(store: Store) -> set[str]:
     return found
 
 
+def pattern_of(message: str) -> str:
+    """Equal for the messages of one cause."""
+    return _NUMBER.sub("#", message)
+
+
 def failures(store: Store) -> Iterator[Failure]:
     """Every failure with its own message, a block at a time."""
     for number in range(len(store.grid)):
@@ -134,7 +139,7 @@ def failures(store: Store) -> Iterator[Failure]:
 
 def _add_causes(block: Block, causes: dict[str, Cause]) -> None:
     store, patterns = block.store, dict[str, int]()
-    numbered = [patterns.setdefault(_NUMBER.sub("#", m), len(patterns)) for m in block.messages]
+    numbered = [patterns.setdefault(pattern_of(m), len(patterns)) for m in block.messages]
     rows, offsets = np.nonzero(block.marks < 0)
     messages = -1 - block.marks[rows, offsets]
     kinds = np.array(numbered)[messages]

@@ -1,20 +1,17 @@
 """The panels of a picture, on shared scales."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib import colors
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from sojourn.analysis.plotting import panels, style
 from sojourn.analysis.plotting.cells import Cells
 from sojourn.analysis.plotting.dimension import Dimension, Kind, is_numeric
 from sojourn.analysis.plotting.scales import Scale, scale_for_values, value_limits
 from sojourn.analysis.plotting.sheet import Sheet
-from sojourn.analysis.wording import label, shortened
 from sojourn.engine.base.arrays import Floats
 
 _MOST_BARS = 60
@@ -51,19 +48,9 @@ def panels_of(sheet: Sheet, x: Dimension) -> list[list[Panel]]:
 
 
 def draw_grid(
-    figure: Figure,
-    sheet: Sheet,
-    grid: list[list[Panel]],
-    name: str,
-    scale: Scale | None,
-    units: Mapping[str, str],
+    table: np.ndarray, sheet: Sheet, grid: list[list[Panel]], name: str, scale: Scale | None
 ) -> set[str]:
-    """Returns the special markers that were used. `units` is by variable."""
-
-    def unit_of(variable: str) -> str:
-        return f" ({shortened(label(units[variable]), 16)})" if units.get(variable) else ""
-
-    table = figure.subplots(len(grid), len(grid[0]), squeeze=False)
+    """Fills a table of axes, and returns the special markers that were used."""
     shared = all(panel.peers is sheet.cells for row in grid for panel in row)
     used, view = set(), sheet.view
     for axes in table[-1, len(grid[-1]) :]:
@@ -76,17 +63,22 @@ def draw_grid(
         style.lay_dimension(axes, "x", panel.x)
         if view.y:
             last = row == len(grid) - 1 and column == len(grid[row]) - 1
-            beside = list(figure.axes) if shared and last else [] if shared else [axes]
+            beside = (
+                list(table.flat)[: sum(map(len, grid))]
+                if shared and last
+                else []
+                if shared
+                else [axes]
+            )
             used |= _draw_map(axes, panel, view.y, chosen, name, beside)
         else:
             used |= _draw_series(axes, panel, view.color, chosen, view.x)
-        axes.set_title(shortened(panel.title, 48))
+        axes.set_title(style.axis_label(panel.title, 40))
         lowest = row == len(grid) - 1 or column >= len(grid[row + 1])
         if lowest or panel.x is not view.x:
-            axes.set_xlabel(shortened(panel.x.title, 40) + unit_of(next(iter(panel.x.columns))))
+            axes.set_xlabel(style.axis_label(panel.x.axis_title, 70 if len(grid[0]) == 1 else 38))
         if column == 0:
-            unit = unit_of(next(iter(view.y.columns)) if view.y else name)
-            axes.set_ylabel(shortened(view.y.title if view.y else name, 36) + unit)
+            axes.set_ylabel(style.axis_label(view.y.axis_title if view.y else name, 36))
         elif shared or view.y:
             axes.tick_params(labelleft=False)
     return used
@@ -150,7 +142,7 @@ def _draw_map(
     if beside:
         aspect = 22 * math.sqrt(len(beside))
         bar = axes.figure.colorbar(
-            mesh, ax=beside, label=shortened(name, 36), aspect=aspect, pad=0.02
+            mesh, ax=beside, label=style.axis_label(name, 36), aspect=aspect, pad=0.02
         )
         bar.outline.set_visible(False)
         style.tick_plainly(bar.ax.yaxis, scale, low, high)

@@ -1,5 +1,6 @@
 """Colours, markers and the dress of the axes."""
 
+import textwrap
 from typing import Any, Literal
 
 import numpy as np
@@ -49,17 +50,22 @@ MARKERS: dict[str, dict[str, Any]] = {
 }
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
-_DISTINCT = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31"]
 _MOST_TICK_LABELS = 40
+DISTINCT = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31"]
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def colors_for(dimension: Dimension | None) -> list[str]:
     """Distinct colours for a few values; a ramp where there are many, in order."""
     count = dimension.size if dimension else 1
-    if dimension is None or count <= (4 if dimension.kind is Kind.NUMBER else len(_DISTINCT)):
-        return _DISTINCT[:count]
+    if dimension is None or count <= (4 if dimension.kind is Kind.NUMBER else len(DISTINCT)):
+        return DISTINCT[:count]
     return [to_hex(color) for color in colormaps["viridis"](np.linspace(0, 0.88, count))]
+
+
+def axis_label(title: str, width: int) -> str:
+    """Wrapped, since cutting it short would lose the unit."""
+    return textwrap.fill(title, width, max_lines=4, placeholder=" …")
 
 
 def lay_dimension(axes: Axes, side: Literal["x", "y"], dimension: Dimension) -> None:
@@ -127,16 +133,16 @@ def tick_plainly(axis: Axis, scale: Scale, least: float, greatest: float) -> Non
         axis.set_major_locator(ticker.LogitLocator(nbins=8))
     # Plain numbers and powers do not mix well on one axis.
     powers = 0 < least < 5e-5 or greatest > 2e5 or (scale is Scale.NINES and greatest > 1 - 2e-7)
-    axis.set_major_formatter(lambda number, _: _tick_label(number, powers))
+    axis.set_major_formatter(lambda number, _: _tick_label(number, powers, scale is Scale.NINES))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _tick_label(number: float, powers: bool) -> str:
+def _tick_label(number: float, powers: bool, nines: bool = False) -> str:
     if not np.isfinite(number):
         return ""
-    if powers and 0 < 1 - number < 0.011:
+    if powers and nines and 0 < 1 - number < 0.11:
         return f"1 − {_tick_label(float(f'{1 - number:.0e}'), powers)}"
-    if not powers or number == 0 or 0.1 < abs(number) < 10:
+    if not powers or number == 0 or (nines and 0.1 < number < 0.9):
         return label(float(number))
     digits, _, exponent = f"{number:.3e}".partition("e")
     power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)

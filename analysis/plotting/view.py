@@ -8,6 +8,7 @@ from sojourn.engine.base.errors import InputError, suggest
 
 MOST_CURVES = 8
 _LEAST_FOR_A_MAP = 11
+_FAMILY = "model"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ def choose_view(
     x: str | None = None,
     y: str | None = None,
     color: str | None = None,
+    panels: bool = True,
 ) -> View:
     """The richest dimension runs across, and the next make curves or a map, and then panels."""
     free = sorted((d for d in dimensions if d.size > 1), key=_claim_to_x, reverse=True)
@@ -49,10 +51,10 @@ def choose_view(
         if x is None and across.role == "parameter":  # names are read best one below another
             across, up = up, across
     if up is None and colored is None:
-        colored = _take_for_color(free)
+        colored = _take_for_color(free, panels)
     # A cloud already needs a panel for each of its parameters.
-    room = 0 if across.kind is Kind.CLOUD else 2
-    free.sort(key=lambda d: (d.kind is Kind.CLOUD, d.role != "order", -d.size))
+    room = 0 if across.kind is Kind.CLOUD or not panels else 2
+    free.sort(key=lambda d: (d.kind is Kind.CLOUD, d.role != "order", d.name != _FAMILY, -d.size))
     column, row = (*free[:room], None, None)[:2]
     return View(across, up, colored, column, row, tuple(free[room:]))
 
@@ -74,12 +76,13 @@ def _make_a_map(across: Dimension, up: Dimension) -> bool:
     return all(d.kind is not Kind.CLOUD and d.size >= _LEAST_FOR_A_MAP for d in (across, up))
 
 
-def _take_for_color(free: list[Dimension]) -> Dimension | None:
+def _take_for_color(free: list[Dimension], panels: bool) -> Dimension | None:
     # Moments of different orders have different units, so they never share a vertical axis.
     fit = [d for d in free if d.role != "order" and d.kind is not Kind.CLOUD]
     if not fit:
         return None
-    chosen = max(fit, key=lambda d: d.size)
+    # Families stand side by side in panels, if something else can take the colours.
+    chosen = max(fit, key=lambda d: (d.name == _FAMILY and not panels, d.name != _FAMILY, d.size))
     free.remove(chosen)
     return chosen
 

@@ -9,8 +9,7 @@ const SYMBOLS = {
   infinite: { path: "M-4 3h8L0-4z", stroke: "#22272e" },
   "off the scale": { path: "M0-5l3 5l-3 5l-3-5z", stroke: "#22272e" },
 };
-const WIDTH = 880;
-const FRAME = { left: 96, right: 856, top: 16, bottom: 356 };
+const [CHARACTER, LINE] = [7.2, 17]; // pixels
 
 function shape(parent, tag, attributes, text) {
   const made = document.createElementNS(parent.namespaceURI, tag);
@@ -37,52 +36,143 @@ const clipped = (text, length) => (text.length > length ? `${text.slice(0, lengt
 const linearly = ([low, high], from, to) => (at) => from + ((at - low) / (high - low)) * (to - from);
 const padded = ([low, high], share) => [low - share * (high - low), high + share * (high - low)];
 
-// Returns the functions from distances along the two axes to pixels.
-function drawFrame(svg, frame, across, up) {
+function wrapped(text, pixels) {
+  const room = Math.max(Math.floor(pixels / CHARACTER), 8);
+  return text.match(new RegExp(`\\S.{0,${room - 1}}(?=\\s|$)|\\S{1,${room}}`, "gu")) ?? [];
+}
+
+// Returns the height of the last line.
+function paragraph(svg, text, attributes, top, pixels) {
+  for (const line of wrapped(text, pixels)) shape(svg, "text", { ...attributes, y: (top += LINE) }, line);
+  return top;
+}
+
+const roomFor = (labelled) => 14 + CHARACTER * Math.min(16, Math.max(3, ...labelled.map(([, label]) => label.length)));
+
+// The title of the vertical axis stands above it, where a phone has room.
+function frameFor(svg, sheet, up, height, right = 14) {
+  const top = paragraph(svg, up.title, { x: 0, class: "strong" }, sheet.top, sheet.width - 20) + 12;
+  return { left: roomFor(up.ticks), right: sheet.width - right, top, bottom: top + height };
+}
+
+// Returns the functions from distances along the two axes to pixels, and moves `sheet.top` below.
+function drawFrame(svg, sheet, frame, across, up) {
   const x = linearly(across.range, frame.left, frame.right);
   const y = linearly(up.range, frame.bottom, frame.top);
-  const slanted = across.ticks.reduce((sum, [, label]) => sum + label.length + 2, 0) > 100;
-  for (const [at, label] of across.ticks) {
-    shape(svg, "path", { d: `M${x(at)} ${frame.top}V${frame.bottom + 4}`, class: "grid" });
-    const transform = `translate(${x(at)} ${frame.bottom + 19}) rotate(${slanted ? -25 : 0})`;
-    shape(svg, "text", { transform, "text-anchor": slanted ? "end" : "middle" }, clipped(label, 26));
+  const half = (label) => (CHARACTER * Math.min(label.length, 16)) / 2;
+  const centre = ([at, label]) => Math.min(x(at), sheet.width - half(label));
+  const apart = (kept) => kept.every((tick, i) => !i || Math.abs(centre(tick) - centre(kept[i - 1])) > half(tick[1]) + half(kept[i - 1][1]) + 4);
+  let labelled = across.ticks;
+  for (let every = 2; !apart(labelled); every++) labelled = across.ticks.filter((_, i) => i % every === 0);
+  for (const tick of labelled) {
+    shape(svg, "path", { d: `M${x(tick[0])} ${frame.top}V${frame.bottom + 4}`, class: "grid" });
+    shape(svg, "text", { x: centre(tick), y: frame.bottom + 19, "text-anchor": "middle", class: "tick-x" }, clipped(tick[1], 16));
   }
   for (const [at, label] of up.ticks) {
     shape(svg, "path", { d: `M${frame.left - 4} ${y(at)}H${frame.right}`, class: "grid" });
-    shape(svg, "text", { x: frame.left - 8, y: y(at) + 4, "text-anchor": "end" }, clipped(label, 18));
+    shape(svg, "text", { x: frame.left - 8, y: y(at) + 4, "text-anchor": "end", class: "tick-y" }, clipped(label, 16));
   }
   shape(svg, "path", { d: `M${frame.left} ${frame.top}V${frame.bottom}H${frame.right}`, class: "spine" });
-  const height = frame.bottom + (slanted ? 112 : 52);
-  const middle = (frame.left + frame.right) / 2;
-  shape(svg, "text", { x: middle, y: height - 8, class: "title" }, clipped(across.title, 60));
-  const transform = `translate(14 ${(frame.top + frame.bottom) / 2}) rotate(-90)`;
-  shape(svg, "text", { transform, class: "title" }, clipped(up.title, 44));
-  svg.setAttribute("viewBox", `0 0 ${WIDTH} ${height}`);
+  sheet.top = paragraph(svg, across.title, { x: sheet.width / 2, class: "title" }, frame.bottom + 24, sheet.width - 30);
   return { x, y };
 }
 
-const roomFor = (labelled) => Math.max(64, 36 + 7 * Math.min(18, Math.max(...labelled.map(([, l]) => l.length))));
+const heightFor = (sheet) => Math.min(340, 0.7 * sheet.width);
 
-// Each draw function returns the cells with their pixels, for the pointer to find.
-function drawCurves(svg, slice) {
-  const { forward } = SCALES[slice.scale];
+// The legend and the slice are part of the picture, so that they are saved and printed with it.
+function drawChart(svg, slice, width) {
+  const sheet = { width, top: 0 };
   const { dimension, axis } = slice.across;
-  const place = placement(dimension, axis);
+  const listed = !axis.numbers && dimension.kind === "category" && ["sweep", "component", "parameter"].includes(dimension.role);
+  svg.replaceChildren();
+  const spots = (slice.map ? drawMap : listed ? drawList : drawCurves)(svg, sheet, slice);
+  const curves = slice.map ? [] : slice.rows.filter((row) => row.label);
+  if (curves.length) sheet.top = paragraph(svg, `Colours: ${slice.second.dimension.title}`, { x: 0, class: "note" }, sheet.top + 4, width);
+  const legend = shape(svg, "g", { class: "legend" });
+  let left = Infinity;
+  const entry = (text) => {
+    const shown = clipped(text, Math.floor((width - 24) / CHARACTER));
+    const length = 36 + CHARACTER * shown.length;
+    if (left + length > width + 12) [left, sheet.top] = [0, sheet.top + LINE + 2];
+    shape(legend, "text", { x: left + 22, y: sheet.top }, shown);
+    left += length;
+    return [left - length + 9, sheet.top - 4];
+  };
+  for (const { label, color } of curves) {
+    const [x, y] = entry(label);
+    shape(legend, "path", { d: `M${x - 8} ${y}h16`, stroke: color, "stroke-width": 4 });
+  }
+  const used = new Set(spots.map((spot) => special(spot.cell, slice.scale)));
+  for (const name of Object.keys(SYMBOLS).filter((each) => used.has(each))) symbol(legend, name, ...entry(name));
+  const notes = shape(svg, "g", { class: "slice" });
+  const height = paragraph(notes, slice.notes.join(" "), { x: 0, class: "note" }, sheet.top + 4, width);
+  svg.setAttribute("viewBox", `0 0 ${width} ${height + 8}`);
+  return spots;
+}
+
+// Room for every value, and for as much of the errors as leaves the values legible.
+function valueRange(slice, fromZero) {
+  const { forward } = SCALES[slice.scale];
   const all = slice.rows.flatMap((row) => row.cells);
-  const bars = dimension.role === "state" && slice.scale === "linear" && all.length <= 80;
-  const inner = extent([...all.map((cell) => forward(cell.value)), bars ? 0 : NaN]);
+  const inner = extent([...all.map((cell) => forward(cell.value)), fromZero ? 0 : NaN]);
   const [floor, ceiling] = padded(inner, 1);
   const ends = all
     .filter((cell) => Number.isFinite(forward(cell.value)))
     .flatMap((cell) => [-1, 1].map((sign) => forward(cell.value + sign * cell.error)));
   const range = padded(extent([...inner, ...ends.map((end) => Math.min(Math.max(end, floor), ceiling))]), 0.06);
-  if (bars) range[0] = 0;
+  return fromZero && inner[0] === 0 ? [0, range[1]] : range;
+}
+
+// Categories run down the page, where their names have room. Importances become ranked bars.
+function drawList(svg, sheet, slice) {
+  const { forward } = SCALES[slice.scale];
+  const { dimension } = slice.across;
+  const bars = dimension.ranked && slice.scale === "linear";
+  const size = (i) => Math.abs(slice.rows[0].cells[i].value) || 0;
+  const order = dimension.labels.map((_, i) => i);
+  if (dimension.ranked) order.sort((a, b) => size(b) - size(a) || 0);
+  const pitch = LINE + 6 + 10 * slice.rows.length;
+  const range = valueRange(slice, bars);
+  const up = { range: [0, 1], ticks: [], title: dimension.title };
+  const frame = { ...frameFor(svg, sheet, up, pitch * order.length), left: 20 };
+  const { x } = drawFrame(svg, sheet, frame, { range, ticks: ticks(slice.scale, ...range), title: slice.title }, up);
+  const within = (value, otherwise) => Math.min(Math.max(Number.isNaN(forward(value)) ? otherwise : x(forward(value)), frame.left), frame.right);
+  order.forEach((i, place) => {
+    const name = clipped(dimension.labels[i], Math.floor((frame.right - frame.left) / CHARACTER));
+    shape(svg, "text", { x: frame.left + 6, y: frame.top + pitch * place + 13, class: "category" }, name);
+  });
+  return slice.rows.flatMap((row, index) => {
+    const group = shape(svg, "g", { class: "series", color: row.color });
+    return order.map((i, place) => {
+      const cell = row.cells[i];
+      const spot = { cell, row: index, x: within(cell.value, frame.left), y: frame.top + pitch * place + LINE + 8 + 10 * index };
+      if (Number.isFinite(forward(cell.value))) {
+        if (bars) shape(group, "rect", { x: Math.min(x(0), spot.x), y: spot.y - 4.5, width: Math.abs(spot.x - x(0)), height: 9 });
+        else shape(group, "circle", { cx: spot.x, cy: spot.y, r: 4.5 });
+        const ends = [within(cell.value - cell.error, frame.left), within(cell.value + cell.error, frame.right)];
+        shape(group, "path", { d: `M${ends[0]} ${spot.y}H${ends[1]}`, class: "whisker" });
+      }
+      const name = special(cell, slice.scale);
+      if (name) symbol(svg, name, spot.x, spot.y);
+      return spot;
+    });
+  });
+}
+
+// Each draw function returns the cells with their pixels, for the pointer to find.
+function drawCurves(svg, sheet, slice) {
+  const { forward } = SCALES[slice.scale];
+  const { dimension, axis } = slice.across;
+  const place = placement(dimension, axis);
+  const all = slice.rows.flatMap((row) => row.cells);
+  const bars = dimension.role === "state" && slice.scale === "linear" && all.length <= 80;
+  const range = valueRange(slice, bars);
   const [first, last] = extent(place.at);
   const slot = (last - first) / Math.max(place.at.length - 1, 1);
   const span = bars || !axis.numbers ? [first - slot / 2, last + slot / 2] : padded([first, last], 0.03);
-  const up = { range, ticks: ticks(slice.scale, ...range), title: slice.name };
-  const frame = { ...FRAME, left: roomFor(up.ticks) };
-  const { x, y } = drawFrame(svg, frame, { range: span, ticks: place.ticks(...span), title: axis.title }, up);
+  const up = { range, ticks: ticks(slice.scale, ...range), title: slice.title };
+  const frame = frameFor(svg, sheet, up, heightFor(sheet));
+  const { x, y } = drawFrame(svg, sheet, frame, { range: span, ticks: place.ticks(...span), title: axis.title }, up);
   const within = (value, otherwise) => {
     const pixel = y(forward(value));
     return Number.isNaN(pixel) ? otherwise : Math.min(Math.max(pixel, frame.top), frame.bottom);
@@ -94,6 +184,7 @@ function drawCurves(svg, slice) {
       const placed = Number.isFinite(forward(cell.value));
       return {
         cell,
+        row: index,
         placed,
         x: x(place.at[i]) + width * (index - (slice.rows.length - 1) / 2),
         y: placed ? y(forward(cell.value)) : cell.value >= 1 ? frame.top : frame.bottom,
@@ -102,7 +193,9 @@ function drawCurves(svg, slice) {
       };
     });
     const group = shape(svg, "g", { class: "series", color: row.color });
-    if (axis.joined && !bars) drawLine(group, spots);
+    // A curve is wider for each later one that lies all along it, so that it still shows.
+    const covers = (other) => other.cells.every((cell, i) => Math.abs(y(forward(cell.value)) - spots[i].y) < 2);
+    if (axis.joined && !bars) drawLine(group, spots, 2.2 + 3 * Math.min(slice.rows.slice(index + 1).filter(covers).length, 2));
     else drawDots(group, spots, bars ? width : 0, frame.bottom);
     for (const spot of spots) {
       const name = special(spot.cell, slice.scale);
@@ -112,7 +205,7 @@ function drawCurves(svg, slice) {
   });
 }
 
-function drawLine(group, spots) {
+function drawLine(group, spots, width) {
   const runs = [[]];
   for (const spot of spots) {
     if (spot.placed) runs.at(-1).push(spot);
@@ -121,9 +214,9 @@ function drawLine(group, spots) {
   for (const run of runs.filter((each) => each.length)) {
     const through = (points, key) => points.map((spot) => `${spot.x.toFixed(1)},${spot[key].toFixed(1)}`).join(" ");
     shape(group, "polygon", { points: `${through(run, "high")} ${through([...run].reverse(), "low")}`, class: "band" });
-    shape(group, "polyline", { points: through(run, "y"), class: "line" });
+    shape(group, "polyline", { points: through(run, "y"), class: "line", "stroke-width": width });
     if (run.length === 1 || spots.length <= 25) {
-      for (const spot of run) shape(group, "circle", { cx: spot.x, cy: spot.y, r: 3 });
+      for (const spot of run) shape(group, "circle", { cx: spot.x, cy: spot.y, r: 2 + width / 2 });
     }
   }
 }
@@ -143,7 +236,7 @@ function borders(at) {
   return beyond.slice(1).map((each, i) => (each + beyond[i]) / 2);
 }
 
-function drawMap(svg, slice) {
+function drawMap(svg, sheet, slice) {
   const { forward } = SCALES[slice.scale];
   const [across, up] = [slice.across, slice.second].map(({ dimension, axis }) => {
     const place = placement(dimension, axis);
@@ -152,8 +245,8 @@ function drawMap(svg, slice) {
     return { at: place.at, edges, range, ticks: place.ticks(...range), title: axis.title };
   });
   const range = extent(slice.rows.flatMap((row) => row.cells.map((cell) => forward(cell.value))));
-  const frame = { ...FRAME, left: roomFor(up.ticks), right: 750 };
-  const { x, y } = drawFrame(svg, frame, across, up);
+  const frame = frameFor(svg, sheet, up, heightFor(sheet));
+  const { x, y } = drawFrame(svg, sheet, frame, across, up);
   const tiles = shape(svg, "g", { class: "tiles" });
   const shade = linearly(range, 0, 1);
   const size = Math.min(1, 28 / Math.max(across.at.length, up.at.length));
@@ -162,17 +255,15 @@ function drawMap(svg, slice) {
       const d = `M${x(across.edges[i])} ${y(up.edges[j])}H${x(across.edges[i + 1])}V${y(up.edges[j + 1])}H${x(across.edges[i])}z`;
       const at = forward(cell.value);
       shape(tiles, "path", { d, fill: Number.isFinite(at) ? ramp(shade(at)) : "#f0f1f3" });
-      const spot = { cell, x: x(across.at[i]), y: y(up.at[j]) };
+      const spot = { cell, row: j, x: x(across.at[i]), y: y(up.at[j]) };
       const name = special(cell, slice.scale);
       if (name) symbol(svg, name, spot.x, spot.y, size);
       return spot;
     }),
   );
-  const step = (frame.bottom - frame.top) / 64;
-  for (let i = 0; i < 64; i++) {
-    shape(tiles, "rect", { x: 766, y: frame.bottom - (i + 1) * step, width: 14, height: step, fill: ramp(i / 63) });
-  }
-  const height = linearly(range, frame.bottom, frame.top);
-  for (const [at, label] of ticks(slice.scale, ...range)) shape(svg, "text", { x: 786, y: height(at) + 4 }, label);
+  const bar = { ...frame, top: sheet.top + 12, bottom: sheet.top + 24 };
+  drawFrame(svg, sheet, bar, { range, ticks: ticks(slice.scale, ...range), title: slice.title }, { range: [0, 1], ticks: [] });
+  const [shades, step] = [shape(svg, "g", { "shape-rendering": "crispEdges" }), (bar.right - bar.left) / 64];
+  for (let i = 0; i < 64; i++) shape(shades, "rect", { x: bar.left + i * step, y: bar.top, width: step, height: 12, fill: ramp(i / 63) });
   return spots;
 }

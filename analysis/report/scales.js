@@ -27,21 +27,25 @@ function extent(numbers) {
   return [low - pad, high + pad];
 }
 
-function tickLabel(value) {
-  if (value === 0) return "0";
-  if (value < 1 && 1 - value < 9e-7) return `1−${(1 - value).toExponential(0)}`;
-  const rounded = Number(value.toPrecision(13));
-  return Math.abs(value) < 1e-4 || Math.abs(value) >= 1e6 ? rounded.toExponential() : String(rounded);
+// One notation serves a whole axis.
+function tickLabels(values, scale) {
+  const rounded = values.map((value) => Number(value.toPrecision(scale === "nines" ? 16 : 13)));
+  const sizes = rounded.filter(Boolean).map(Math.abs);
+  if (scale === "nines" && rounded.some((value) => 1 - value < 9e-7)) {
+    return rounded.map((value) => (value > 0.5 ? `1−${Number((1 - value).toPrecision(2)).toExponential()}` : value.toExponential()));
+  }
+  const powers = sizes.some((size) => size < 1e-4 || size >= 1e6);
+  return rounded.map((value) => (powers && value ? value.toExponential() : String(value)));
 }
 
-// Two digits of an error, rounded up, and the digits of the value that it leaves meaningful.
+// The stored error, rounded up to two digits. The value keeps enough digits not to add to it.
 function withError(value, error) {
   if (!Number.isFinite(value)) return value > 0 ? "infinite" : "minus infinity";
-  if (error === 0) return String(Number(value.toPrecision(12)));
+  if (error === 0) return String(value);
   if (!Number.isFinite(error)) return `${value.toPrecision(3)} ± ∞`;
-  const digits = Math.min(Math.max(Math.ceil(Math.log10(Math.abs(value) / error)) + 1, 2), 12);
-  const shown = value.toPrecision(digits);
-  const reach = error + Math.abs(Number(shown) - value);
+  const digits = Math.max(Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(error)) + 3, 2);
+  const shown = digits > 16 ? value : Number(value.toPrecision(digits));
+  const reach = error + Math.abs(shown - value);
   const unit = 10 ** (Math.floor(Math.log10(reach)) - 1) || Number.MIN_VALUE;
   return `${shown} ± ${(Math.ceil(reach / unit) * unit).toExponential(1)}`;
 }
@@ -69,9 +73,8 @@ function ticks(scale, low, high, whole = false) {
     values = evenTicks(low, high, 1).map(scale === "log" ? backward : nines);
   }
   const slack = 1e-9 * (high - low);
-  return values
-    .map((value) => [forward(value), tickLabel(value)])
-    .filter(([at]) => at >= low - slack && at <= high + slack);
+  const inside = values.filter((value) => forward(value) >= low - slack && forward(value) <= high + slack);
+  return tickLabels(inside, scale).map((label, i) => [forward(inside[i]), label]);
 }
 
 // Where the values of a dimension lie along an axis, and the ticks for a stretch of it.

@@ -27,4 +27,4 @@ def test_a_time_unit_names_the_unit_of_times(tmp_path):
     ds = sojourn.run({"model": model, "measures": measures}, [f"output={tmp_path}/a.zarr"])
     assert ds.life.attrs["units"] == ds.level.attrs["units"] == "day"
     assert "units" not in ds.risk.attrs
-    assert draw(ds, Request("risk")).figure.axes[0].get_xlabel() == "level (day)"
+    assert draw(ds, Request("risk")).figure.axes[0].get_xlabel().endswith("(level) [day]")

@@ -91,13 +91,14 @@ def _plot(parser: ArgumentParser) -> None:
         metavar="MEASURE|SELECTION",
         nargs="*",
         default=[],
-        help="the measure to draw, and selections such as mu=0.2",
+        help="the measures to draw, and selections such as mu=0.2",
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="a .png, .svg or .pdf file")
     parser.add_argument("--x", metavar="AXIS", help="the axis that runs across")
     parser.add_argument("--y", metavar="AXIS", help="the axis that runs up a heat map")
     parser.add_argument("--color", metavar="AXIS", help="the axis that gets a curve for each value")
     parser.add_argument("--scale", choices=["linear", "log", "nines"], help="the measure's scale")
+    parser.add_argument("--rank", action="store_true", help="show what matters most, as bars")
 
 
 def _report(parser: ArgumentParser) -> None:

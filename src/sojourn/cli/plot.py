@@ -1,4 +1,4 @@
-"""`sojourn plot`: one picture of a measure."""
+"""`sojourn plot`: one picture of some measures."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -18,14 +18,15 @@ def execute(arguments: Namespace) -> int:
     request = _request(arguments)
     dataset = open_store(arguments.store)
     picture = draw(dataset, request)
-    ending = f"-{picture.measures[0]}.png" if len(picture.measures) == 1 else ".png"
+    named = picture.measures if request.measure or len(picture.measures) == 1 else []
+    ending = "".join(f"-{word}" for word in [*named, *["ranked"] * request.rank]) + ".png"
     path = Path(arguments.output or beside_store(arguments.store, ending))
     picture.save(path)
     lines = [f"wrote {path}"]
     if picture.omissions:
         lines.append(f"shown: {'; '.join(picture.omissions)} (NAME=VALUE,... chooses others)")
     others = [name for name in measure_names(dataset) if name not in picture.measures]
-    if others and request.measure is None:
+    if others and not request.measure:
         lines.append(f"other measures: {', '.join(others)}")
     print(printable("\n".join(lines)))
     return 0
@@ -33,12 +34,12 @@ def execute(arguments: Namespace) -> int:
 
 def _request(arguments: Namespace) -> Request:
     measures = [word for word in arguments.choices if "=" not in word]
-    if len(measures) > 1:
-        remedy = "Name one measure, and select with NAME=VALUE; choose the file with -o."
-        raise InputError("", f"found both '{measures[0]}' and '{measures[1]}'", remedy)
+    for word in measures[1:]:
+        if word.lower().endswith(FORMATS):
+            raise InputError("", f"'{word}' is not a measure", "Choose the file with -o.")
     selections: dict[str, list[str]] = {}
     for name, sign, values in (word.partition("=") for word in arguments.choices):
         if sign:
             selections.setdefault(name, []).extend(split_values(values))
-    measure = measures[0] if measures else None
-    return Request(measure, selections, arguments.x, arguments.y, arguments.color, arguments.scale)
+    layout = (arguments.x, arguments.y, arguments.color, arguments.scale)
+    return Request(measures, selections, *layout, rank=arguments.rank)

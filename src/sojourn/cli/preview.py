@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sojourn.analysis.wording import label, shortened, with_error
+from sojourn.analysis.wording import label, shortened, unit_of, with_error
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from sojourn.storage.block import Block
 from sojourn.storage.layout import StoredMeasure
@@ -16,6 +16,8 @@ from sojourn.storage.store import Store
 
 _ROWS = 24
 _ROWS_PER_MEASURE = (3, 8)
+_WORTH_SHOWING = 4
+"""So few more values take hardly more room than saying that they are left out."""
 _METHODS = [f"{name} ({kind})" for name, kind in ERROR_KINDS.items()]
 
 
@@ -26,11 +28,16 @@ def preview(store: Store, selection: Selection) -> Iterator[str]:
     most = int(np.clip(_ROWS // len(layout.measures), *_ROWS_PER_MEASURE))
     for measure in layout.measures:
         total = layout.size * math.prod(measure.shape)
-        shown = min(most, total)
+        shown = total if total <= most + _WORTH_SHOWING else most
         cells = [index * (total - 1) // max(shown - 1, 1) for index in range(shown)]
         names = [name for each in (*layout.sweep, *measure.dimensions) for name in each.columns]
+        units = (unit_of(layout.annotations.get(name, {})) for name in [*names, measure.name])
+        headings = [
+            f"{name} [{unit}]" if unit else name
+            for name, unit in zip([*names, measure.name], units, strict=True)
+        ]
         rows = [_row(store, selection, read, measure, cell) for cell in cells]
-        yield from _aligned([[*names, measure.name, "method (error)"], *rows])
+        yield from _aligned([[*headings, "method (error)"], *rows])
         if shown < total:
             yield f"({shown} of {total:,} values)"
         yield ""
