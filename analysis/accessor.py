@@ -33,7 +33,7 @@ class SojournAccessor:
         color: str | None = None,
         scale: Literal["linear", "log", "nines"] | None = None,
         at: Mapping[str, Any] | None = None,
-        rank: Any = False,
+        rank: Any = None,
         ax: Any = None,
         **selections: Any,
     ) -> "Figure":
@@ -51,13 +51,13 @@ class SojournAccessor:
         from sojourn.analysis.plotting.shown_once import new_figure
 
         # A swept parameter may be called `rank` or `ax`, and is then selected by that keyword.
-        if not isinstance(rank, bool):
+        if rank is not None and (not isinstance(rank, bool) or "rank" in self._dataset.coords):
             selections["rank"], rank = rank, False
         axes = [] if ax is None else list(np.ravel(ax))
         if not all(isinstance(each, Axes) for each in axes):
             selections["ax"], axes = ax, []
         names = [*([measure] if isinstance(measure, str) else measure or ()), *more]
-        request = Request(names, {**(at or {}), **selections}, x, y, color, scale, rank)
+        request = Request(names, {**(at or {}), **selections}, x, y, color, scale, bool(rank))
         if axes:
             draw_into(axes, self._dataset, request)
             return axes[0].figure.figure

@@ -1,21 +1,14 @@
 """The state diagram of a store's model, if it is small."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from sojourn.analysis.example import example_of
 from sojourn.analysis.report.arrangement import label_spots, place, route
-from sojourn.analysis.wording import counted, point_label, shortened
+from sojourn.analysis.wording import counted, shortened
 from sojourn.engine.base.errors import InputError
-from sojourn.engine.front.problem import Problem
-from sojourn.engine.front.settings import with_settings
-from sojourn.engine.language.files import StoredFiles
-from sojourn.engine.language.forms import parameter_names
-from sojourn.engine.language.optimize_form import read_goal
 from sojourn.engine.process.process import Graph
-from sojourn.storage.block import Block
-from sojourn.storage.status import Status
 from sojourn.storage.store import Store
 
 MOST_STATES, _MOST_ARROWS, _MOST_LABELS = 30, 120, 16
@@ -61,30 +54,13 @@ class Diagram:
     """Left, top, width and height."""
 
 
-def _example_design(goal: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
-    """The searched parameters need no defaults, so the diagram takes the middle of their ranges."""
-    design = read_goal(goal, model.get("time_unit")).design(0.5)
-    return {name: values.item() for name, values in design.items()}
-
-
 def state_diagram(store: Store) -> Diagram:
-    provenance, point = store.layout.provenance, _example_point(store)
-    if goal := provenance.experiment.get("optimize"):
-        point |= _example_design(goal, with_settings(provenance.experiment, {})["model"])
-    where = f" at {point_label(point)}" if point else ""
-    chosen = {each.setting: point.pop(each.name) for each in store.layout.sweep if each.setting}
-    experiment = with_settings(provenance.experiment, chosen)
-    if "python" in experiment.get("model", {}):
+    example = example_of(store)
+    where = example.where
+    if example.is_code:
         return Diagram("There is no diagram: the model is Python code, which a report never runs.")
-    spec = {key: experiment.get(key) for key in ("model", "measures")}
-    spec["limits"] = {"states": MOST_STATES}
-    points = {
-        name: np.array([v], object if isinstance(v, str) else None) for name, v in point.items()
-    }
     try:
-        files = StoredFiles(None, dict(provenance.files))
-        points = {name: points[name] for name in parameter_names(spec, files) if name in points}
-        problem = Problem(spec, files, tuple(points), points)
+        problem, points = example.problem(states=MOST_STATES)
         graph = problem.covering(points, 1).process(points).graph
     except InputError as fault:
         if "limits.states" in str(fault):
@@ -93,15 +69,6 @@ def state_diagram(store: Store) -> Diagram:
             )
         return Diagram(f"There is no diagram{where}: {fault}")
     return _arranged(graph, f"{counted(graph.states, 'state')}{where}.")
-
-
-def _example_point(store: Store) -> dict[str, object]:
-    """The first point that is solved, which as a rule has the fewest states."""
-    for number in range(len(store.grid)):
-        status = Block.read(store, number, values=False).status
-        if len(solved := np.flatnonzero(np.isin(status, (Status.DONE, Status.INEXACT)))):
-            return store.layout.point(int(store.grid.flat_indices(number)[solved[0]]))
-    return store.layout.point(0)
 
 
 def _arranged(graph: Graph, caption: str) -> Diagram:

@@ -139,6 +139,7 @@ function drawList(svg, sheet, slice) {
   const within = (value, otherwise) => Math.min(Math.max(Number.isNaN(forward(value)) ? otherwise : x(forward(value)), frame.left), frame.right);
   order.forEach((i, place) => {
     const name = clipped(dimension.labels[i], Math.floor((frame.right - frame.left) / CHARACTER));
+    if (place % 2 === 0) shape(svg, "rect", { x: frame.left, y: frame.top + pitch * place, width: frame.right - frame.left, height: pitch, opacity: 0.04 });
     shape(svg, "text", { x: frame.left + 6, y: frame.top + pitch * place + 13, class: "category" }, name);
   });
   return slice.rows.flatMap((row, index) => {

@@ -17,7 +17,7 @@ from PIL import Image
 from sojourn.analysis import summary_text
 from sojourn.analysis.captions import describe
 from sojourn.analysis.output import format_of, replacing
-from sojourn.analysis.plotting.figure import Request, draw
+from sojourn.analysis.plotting.figure import Picture, Request, draw
 from sojourn.analysis.ranking import rank
 from sojourn.analysis.report.answers import optimum_table, ranking_picture
 from sojourn.analysis.report.chart_data import chart_data
@@ -49,14 +49,14 @@ class _Parts:
             return None
 
 
-def write_report(location: Location, path: Path) -> None:
+def write_report(location: Location, path: Path, sample_path: Picture | None = None) -> None:
     format_of(path, (".html", ".htm"))
-    page = render(location)
+    page = render(location, sample_path)
     with replacing(path) as scratch:
         scratch.write_bytes(page.encode("utf-8", "replace"))
 
 
-def render(location: Location) -> str:
+def render(location: Location, sample_path: Picture | None = None) -> str:
     dataset, store, parts = open_store(location), Store.open(location), _Parts()
     names = measure_names(dataset)
     titles = {name: titled(name, dataset[name].attrs) for name in names}
@@ -93,6 +93,9 @@ def render(location: Location) -> str:
         rankings=[each for each in rankings if each],
         failures=parts.make("The summary of failures", failure_groups, store) or [],
         diagram=parts.make("The state diagram", state_diagram, store),
+        sample_path=parts.make("The sample path", _embedded, sample_path, 130)
+        if sample_path
+        else "",
         missing=parts.missing,
         model=_cut(_as_yaml(provenance.experiment.get("model", {}))),
         sources={name: _cut(text) for name, text in (sources | dict(provenance.files)).items()},
@@ -105,9 +108,13 @@ def render(location: Location) -> str:
 
 def _still(dataset: xr.Dataset, measure: str, count: int) -> str:
     """The chart for a reader without scripts: a PNG, whose size does not grow with the points."""
-    picture = draw(dataset, Request(measure)).as_png(100 if count <= 12 else 70)
+    return _embedded(draw(dataset, Request(measure)), 100 if count <= 12 else 70)
+
+
+def _embedded(picture: Picture, dots_per_inch: int) -> str:
+    whole = Image.open(io.BytesIO(picture.as_png(dots_per_inch)))
     # A palette makes it a third of the size.
-    Image.open(io.BytesIO(picture)).convert("RGB").quantize(64).save(small := io.BytesIO(), "png")
+    whole.convert("RGB").quantize(64).save(small := io.BytesIO(), "png")
     return base64.b64encode(small.getvalue()).decode()
 
 

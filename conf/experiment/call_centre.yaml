@@ -1,7 +1,9 @@
 description: When in the day do callers have to wait, and how much do more agents help?
 model:
   time_unit: hour
-  parameters: {agents: 10, load: 1}
+  parameters:
+    agents: {value: 10, label: agents on duty}
+    load: 1
   state:
     calls: {max: 60, initial: 0}
   events:
@@ -12,4 +14,8 @@ sweep:
   grid:
     agents: [8, 10, 12, 14]
 measures:
-  must_wait: {of: instant_reward, reward: calls >= agents, time: "linspace(8.25, 18, 118)"}
+  must_wait:
+    of: instant_reward
+    reward: calls >= agents
+    time: "linspace(8.25, 18, 118)"
+    label: chance that a caller must wait

@@ -11,12 +11,12 @@ measures:
     stat: cdf
     level: range(40, 161, 2)
     label: chance of being done
-  mean_time: {of: completion_time, reward: speed, work: 40, unit: h, label: mean time to finish}
+  mean_time: {of: completion_time, reward: speed, work: 40, unit: hour, label: mean time to finish}
   deadline:
     of: completion_time
     reward: speed
     work: 40
     stat: quantile
     probability: 0.95
-    unit: h
+    unit: hour
     label: deadline met 95% of the time

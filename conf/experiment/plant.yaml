@@ -1,6 +1,9 @@
 description: Would another pump or faster repairs keep a waterworks running? Its parts are a spreadsheet
 model:
   components: plant.csv  # invented figures, in hours
+  parameters:
+    high_pump.mttr: {value: 72, unit: h, label: mean repair time of a delivery pump}
+    high_pump.count: {value: 4, label: delivery pumps}
   formulas:
     no_power: switchboard.down or grid.down and diesel.down
     no_intake: screen.up == 0 or raw_pump.up < 2

@@ -19,7 +19,7 @@ sweep:
   grid:
     breakdown: geomspace(2, 50, 12)
 measures:
-  cost_per_hour: {of: steady_reward, reward: spend}
+  cost_per_hour: {of: steady_reward, reward: spend, unit: replacements/h, label: long-run cost}
 optimize:
   minimize: cost_per_hour
   over:

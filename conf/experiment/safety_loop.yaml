@@ -3,7 +3,7 @@ model:
   time_unit: hour
   parameters:
     interval: {value: 12, unit: month, label: test interval}
-    common_cause: 5%
+    common_cause: {value: 5%, label: share of common-cause failures}
   components:
     sensor: {count: 3, rate: 500 FIT, beta: common_cause, test_every: interval * month}
     logic: {rate: 1000 FIT, mttr: 8 hours}  # its failures are found at once

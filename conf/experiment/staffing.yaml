@@ -1,9 +1,9 @@
 description: What is the least number of agents with whom few enough callers hang up?
 model:
   parameters:
-    load: {value: 200, unit: calls/h}
+    load: {value: 200, unit: calls/h, label: arrival rate}
     target: {value: 0.02, label: share of callers lost}
-    agents: 14
+    agents: {value: 14, label: agents needed}
     lines: 150
     talk: 3 / 60  # mean hours
     patience: 5 / 60
@@ -18,8 +18,8 @@ sweep:
     load: range(50, 1001, 50)
     target: [0.001, 0.02, 0.1]
 measures:
-  waiting: {of: steady_reward, reward: "max(calls - agents, 0)"}
-  lost_share: {formula: waiting / patience / load}
+  waiting: {of: steady_reward, reward: "max(calls - agents, 0)", label: mean callers waiting}
+  lost_share: {formula: waiting / patience / load, label: share of callers who hang up}
 optimize:
   minimize: agents
   over:

@@ -1,5 +1,6 @@
 # Processors, memories and switches with local and global repair (36,466 states)
 # From Telek and Rácz, example 2. Rates are per hour.
+time_unit: hour
 parameters:
   N: {value: 32, label: processors}
   M: {value: 64, label: memories}

@@ -1,8 +1,9 @@
 # A machine that slows as it wears, breaks down, and is repaired as new
 # Time is in hours, and work in hours at full speed. A job resumes where it stopped.
+time_unit: hour
 parameters:
-  wear_time: {value: 10, unit: h, label: mean time at each speed}
-  repair_time: {value: 4, unit: h, label: mean repair time}
+  wear_time: {value: 10, unit: hour, label: mean time at each speed}
+  repair_time: {value: 4, unit: hour, label: mean repair time}
 state:
   condition: {values: [new, worn, limping, broken], initial: new}
 events:

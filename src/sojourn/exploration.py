@@ -28,6 +28,7 @@ from sojourn.engine.transforms.immediate import refuse_timeless_traps
 from sojourn.single_point import problem_at
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from scipy.sparse import csr_array
 
 _NO_MEASURE = {"of": "steady_reward", "reward": 0}
@@ -183,6 +184,13 @@ class Exploration:
         return pd.DataFrame(
             steps | {f"state_{k}" if k in steps else k: v for k, v in columns.items()}
         )
+
+    def plot_path(self, time: float, seed: int = 0) -> "Figure":
+        """That path as a picture: each state variable against time."""
+        from sojourn.analysis.plotting.path import draw_path
+        from sojourn.analysis.plotting.shown_once import new_figure
+
+        return draw_path(self.path(time, seed), time, f"Seed {seed}", "", new_figure).figure
 
     def _summary(self) -> dict[str, str]:
         graph, tangible = self._part.process.graph, len(self._tangible)

@@ -99,11 +99,13 @@ def _plot(parser: ArgumentParser) -> None:
     parser.add_argument("--color", metavar="AXIS", help="the axis that gets a curve for each value")
     parser.add_argument("--scale", choices=["linear", "log", "nines"], help="the measure's scale")
     parser.add_argument("--rank", action="store_true", help="show what matters most, as bars")
+    parser.add_argument("--path", metavar="T", type=float, help="draw a sample path up to time T")
 
 
 def _report(parser: ArgumentParser) -> None:
     _store(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="the .html file to write")
+    parser.add_argument("--path", metavar="T", type=float, help="add a sample path up to time T")
 
 
 def _export(parser: ArgumentParser) -> None:

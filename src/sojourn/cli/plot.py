@@ -16,6 +16,8 @@ def execute(arguments: Namespace) -> int:
     if arguments.output:
         format_of(Path(arguments.output), FORMATS)
     request = _request(arguments)
+    if arguments.path is not None:
+        return _plot_path(arguments, request)
     dataset = open_store(arguments.store)
     picture = draw(dataset, request)
     named = picture.measures if request.measure or len(picture.measures) == 1 else []
@@ -29,6 +31,18 @@ def execute(arguments: Namespace) -> int:
     if others and not request.measure:
         lines.append(f"other measures: {', '.join(others)}")
     print(printable("\n".join(lines)))
+    return 0
+
+
+def _plot_path(arguments: Namespace, request: Request) -> int:
+    from sojourn.cli.path_picture import path_picture  # loads the engine
+
+    if arguments.choices or request.lays_axes or request.rank:
+        remedy = "Leave out the rest; sojourn.explore(...).plot_path(TIME) takes any point."
+        raise InputError("path", "it is drawn alone, at the first point that is solved", remedy)
+    path = Path(arguments.output or beside_store(arguments.store, "-path.png"))
+    path_picture(arguments.store, arguments.path).save(path)
+    print(printable(f"wrote {path}"))
     return 0
 
 
