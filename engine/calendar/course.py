@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import TIE, Floats, Ints
 from sojourn.engine.calendar.chain import Chain, Reading
 from sojourn.engine.calendar.refusal import RefusedError
 from sojourn.engine.calendar.stepper import (
@@ -127,6 +127,7 @@ class Course:
             own = marks[first : first + step]
             early = own < anchor
             turns, rest = np.divmod(np.where(early, 0.0, own - anchor), cycle.period)
+            rest[(turns > 0) & (rest <= TIE * own)] = 0.0  # it ties with the period's end
             vectors = np.repeat(entered.vectors[:, None], len(own), axis=1)
             lane = np.tile(np.arange(len(lanes)), len(own))
             allowance = entered.allowance[lane]

@@ -145,6 +145,8 @@ class Timetable:
         numbered = np.broadcast_to(np.arange(len(marks))[:, None], marks.shape)
         fires = merged(np.where(ahead, event, NONE), np.full(marks.shape, NONE)).astype(np.int64)
         mark = merged(np.full(dates.shape, NONE), numbered).astype(np.int64)
+        # A mark that ties with an event sees the state just after it.
+        length[1:][(mark[1:] != NONE) & (fires[:-1] != NONE) & (length[1:] <= TIE * end[1:])] = 0.0
         # A stage too short to have a middle has the rates of its beginning.
         near = np.minimum(end - length / 2, np.where(length > 0, np.nextafter(end, 0), end))
         return Stages(points, length, end, fires, mark, near)
