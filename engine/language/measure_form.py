@@ -148,6 +148,9 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
     if measure.subject == Subject.INSTANT_REWARD and measure.reward.entries is not None:
         remedy = "Count them with accumulated_reward, or get their frequency with steady_reward."
         raise InputError(f"{key}.reward", "entries have no value at one instant", remedy)
+    if measure.reward.entries is not None and reads_time(measure.reward.entries):
+        remedy = "For an interval, use `since`; for a phase, a variable that `every` or `at` sets."
+        raise InputError(f"{key}.reward", "the condition of entries cannot read `time`", remedy)
     return replace(
         measure,
         accuracy=read_accuracy(spec.get("accuracy", {}), f"{key}.accuracy", accuracy),

@@ -14,10 +14,12 @@ from sojourn.engine.base.terms import Statistic
 from sojourn.engine.calendar.chain import Chain
 from sojourn.engine.calendar.checks import check_measure, constant_of, timetable_of
 from sojourn.engine.calendar.refinement import Refinement
+from sojourn.engine.calendar.simultaneous import with_condition_held
 from sojourn.engine.calendar.skeleton import Skeleton
 from sojourn.engine.calendar.statistics import Solver, Task
 from sojourn.engine.calendar.stepper import MOST_DENSE, Effort
-from sojourn.engine.language.expression import ZERO, Expr, node, number
+from sojourn.engine.calendar.timetable import NONE
+from sojourn.engine.language.expression import ONE, ZERO, Expr, node, number
 from sojourn.engine.language.measure import Measure, Subject, quantity_of
 from sojourn.engine.language.model import Model
 from sojourn.engine.numerics.moments import variance_of
@@ -157,9 +159,21 @@ def _rate_statistic(
     return power(order if task.measure.statistic == Statistic.MOMENT else 1)
 
 
+def _may_enter_at_dates(request: Request, model: Model, context: SolveContext) -> bool:
+    """Only then is it worth the states that holding the condition takes."""
+    reward = request.measure.reward
+    if reward.entries is None:
+        return False
+    chains = (task.chain for _, task in _tasks(request, model, context, Reply(request)))
+    return reward.origin is not ONE or any((c.earns & (c.slot != NONE)).any() for c in chains)
+
+
 def solve(request: Request, model: Model, context: SolveContext) -> Reply:
     reply, measure = Reply(request), request.measure
     alone = request.instance.model.has_calendar or measure.method != "auto"
+    if _may_enter_at_dates(request, model, context):
+        model, held = with_condition_held(model, measure)
+        request = replace(request, measure=held)
     for points, task in _tasks(request, model, context, reply):
         answer, count = Answer.empty(task.arguments.shape), len(points)
         refinement = Refinement(

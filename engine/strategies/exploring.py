@@ -24,6 +24,7 @@ from sojourn.engine.strategies.choice import forecast, may_pass_on, ranking_for,
 from sojourn.engine.strategies.question_builder import BuiltQuestion, QuestionBuilder
 from sojourn.engine.strategies.size import too_large
 from sojourn.engine.strategies.strategy import Instance, Reply, Request, SolveContext
+from sojourn.engine.transforms.entries import may_miscount
 
 
 class Exploring:
@@ -119,6 +120,9 @@ def _solve_slice(part: Slice, requests: Sequence[Request], replies: Sequence[Rep
 def _finished(measure: Measure, built: BuiltQuestion, answer: Answer) -> Answer:
     """In the measure's own terms, and with no overflow posing as infinity."""
     question = built.question
+    if built.sides is not None and (unsure := may_miscount(built.process, built.sides)).any():
+        failure = "entries are not solved where two clocks may end together, or a delay can be 0"
+        answer = replace(answer, values=np.where(unsure, np.nan, answer.values), failure=failure)
     if measure.subject == Subject.AVERAGE_REWARD:
         answer = averaged(measure, question.times, built.arguments, answer)
         at_zero = (question.times == 0)[:, None]

@@ -39,6 +39,8 @@ class BuiltQuestion:
     states: Ints | slice
     kinds: Ints | slice
     """The numbers that the states and kinds of `process` have in the slice's."""
+    sides: Floats | None = None
+    """[state] for entries: see `entry_sides`."""
 
 
 @dataclass(frozen=True)
@@ -121,8 +123,9 @@ class QuestionBuilder:
                 continue
             if measure.subject == Subject.AVERAGE_REWARD:
                 asked = as_accumulated(measure, asked)
+            own = None if sides is None else at_points(sides, points[:1])[view.states, 0]
             yield BuiltQuestion(
-                points, view.process, asked, question.arguments, view.states, view.kinds
+                points, view.process, asked, question.arguments, view.states, view.kinds, own
             )
 
     def _after(self, measure: Measure, faults: Faults) -> Floats | None:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Bools, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
+from sojourn.engine.process.carrying import carrying
 from sojourn.engine.process.process import Clocks, Graph, Process
 from sojourn.engine.process.stopping import stopped
-from sojourn.engine.process.structure import spans
+from sojourn.engine.process.structure import flags, spans
 
 
 def marking_entries(
@@ -28,6 +29,30 @@ def marking_entries(
         return process, states, kinds, entry
     process, reached, used = stopped(process, np.zeros(marked.states, np.bool_))
     return process, states[reached], kinds[used], entry[used]
+
+
+def may_miscount(process: Process, sides: Floats) -> Bools:
+    """[point] a clock that changes the condition may end at once, which the marks do not see.
+
+    Its delay can be 0, or it runs on past another clock with which it may tie. `sides` is [state],
+    and differs where the condition does.
+    """
+    graph, found = process.graph, np.zeros(process.points, np.bool_)
+    if (clocks := graph.clocks) is None:
+        return found
+    events, fired, carried = len(graph.events), graph.kind_event[graph.kind], carrying(graph)
+    changes = (sides[graph.sources()] != sides[graph.target]) | graph.vanishing[graph.target]
+    matters = flags(events, fired[changes])
+    pairs = np.stack([fired[carried.transition], clocks.event[carried.before]])
+    first, second = np.unique(pairs, axis=1)
+    for point in range(process.points):
+        least = np.array([min(law.atoms(), default=(np.inf,))[0] for law in process.laws(point)])
+        fixed, hasty = (
+            flags(events, clocks.event[has[clocks.law]]) for has in (least < np.inf, least == 0)
+        )
+        hasty[second[fixed[first] & fixed[second]]] = True
+        found[point] = (hasty & matters).any()
+    return found
 
 
 def _marked(graph: Graph, origins: Bools, goals: Bools) -> tuple[Graph, Ints, Ints, Bools]:

@@ -87,3 +87,63 @@ def test_entries_of_a_table_with_general_delays():
 def test_entries_are_refused_where_they_have_no_meaning(measure, words):
     with pytest.raises(InputError, match=words):
         problem_of(ALARMS, {"m": measure})
+
+
+# The first test renews one part an instant before the second renews the other.
+TESTED = {"components": {"a": {"rate": 0.2, "test_every": 2}, "b": {"rate": 0.3, "test_every": 2}}}
+BOTH_DOWN = (1 - math.exp(-0.4)) * (1 - math.exp(-0.6))
+B_FIRST = 0.6 * (1 - math.exp(-1))
+
+
+@pytest.mark.parametrize("how", METHODS)
+@pytest.mark.parametrize(
+    ("measure", "truth"),
+    [
+        ({"of": "steady_reward", "reward": "entries(a.up and b.down)"}, B_FIRST / 2),
+        (
+            {"of": "accumulated_reward", "reward": "entries(a.up and b.down)", "time": 4},
+            2 * B_FIRST,
+        ),
+        (
+            {"of": "accumulated_reward", "reward": "entries(a.up == b.up)", "since": 2, "time": 4},
+            BOTH_DOWN + (1 - BOTH_DOWN - math.exp(-1)),
+        ),
+    ],
+)
+def test_the_state_between_two_events_of_one_date_is_passed_over(measure, truth, how):
+    assert_covers(swept(TESTED, measure | how), truth)
+
+
+@pytest.mark.parametrize("how", METHODS)
+def test_an_event_at_time_zero_makes_no_entry_and_one_that_ends_a_total_does(how):
+    model = {
+        "state": {"n": {"max": 3, "initial": 0}},
+        "events": {"step": {"at": [0, 1, 2], "then": {"n": "min(n + 1, 3)"}}},
+    }
+    measure = {"of": "total_reward", "reward": "entries(n % 2)", "until": "n == 3", **how}
+    assert_covers(swept(model, measure), 1)
+
+
+def test_the_state_between_two_clocks_that_end_together_is_passed_over():
+    part = {"life": "deterministic(3)", "repair": "deterministic(1)"}
+    measure = {"of": "accumulated_reward", "reward": "entries(a.down != b.down)", "time": 10}
+    assert_covers(swept({"components": {"a": part, "b": part}}, measure), 0)
+
+
+@pytest.mark.parametrize("instant", ["deterministic(d)", "uniform(d, d)"])
+def test_a_repair_that_takes_no_time_makes_no_outage(instant):
+    part = {"mttf": 3, "repair": f"mixture(0.5, {instant}, 0.5, exponential(1))"}
+    model = {"parameters": {"d": 1}, "components": {"a": part}}
+    measure = {"of": "steady_reward", "reward": "entries(a.down)", "accuracy": {"rtol": 0.02}}
+    assert_covers(swept(model, measure, d=[0, 1]), np.array([1 / 7, 1 / 4]))
+
+
+def test_the_condition_cannot_read_the_time():
+    with pytest.raises(InputError, match="cannot read `time`"):
+        problem_of(TESTED, {"m": {"of": "steady_reward", "reward": "entries(time % 2 > 1)"}})
+
+
+def test_a_time_that_rounding_puts_after_a_test_sees_the_parts_renewed():
+    model = {"components": {"a": {"rate": 1, "test_every": 0.3}}}
+    found = swept(model, {"of": "instant_reward", "reward": "a.down", "time": 0.9})
+    assert (found.values <= found.errors).all()
