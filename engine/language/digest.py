@@ -16,13 +16,14 @@ import numpy as np
 from sojourn.engine.language.enumeration import Enumeration
 from sojourn.engine.language.expression import Expr, walk
 from sojourn.engine.language.measure import Measure
-from sojourn.engine.language.model import Event, Model, Requirement, Variable
+from sojourn.engine.language.model import Event, Model, Race, Requirement, Variable
 
 _DECIDING_NOTHING: dict[type, tuple[str, ...]] = {
     # A measure holds the meanings of the names that it uses.
     Model: ("scope", "rewards", "prism_names", "numbered_rewards"),
     Variable: ("key",),
     Event: ("key",),
+    Race: ("key",),
     Requirement: ("key", "problem", "remedy"),
     Measure: ("key", "accuracy"),
 }

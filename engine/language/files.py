@@ -12,6 +12,7 @@ from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.workbook import sheet_text, workbook_and_sheet
 
 MAX_FILE_BYTES = 50_000_000
+TREE_SUFFIXES = (".dft", ".xml", ".opsa")
 
 _SAVE_AS_UTF8 = "Save the file as UTF-8 text (in a spreadsheet: CSV UTF-8)."
 _SAVE_AS_TABLE = f"{_SAVE_AS_UTF8} A table may also be a workbook named .xlsx."

@@ -32,9 +32,10 @@ from sojourn.engine.language.python_form import call_function, load_function, si
 from sojourn.engine.language.python_values import as_written
 from sojourn.engine.language.schedules import keeping_arguments, with_time_in_place
 from sojourn.engine.language.scope import Scope, is_symbolic
-from sojourn.engine.language.shape import TEXT, Field, Record
+from sojourn.engine.language.shape import TEXT, Either, Field, ListOf, Record
 from sojourn.engine.language.table_form import read_tables
 from sojourn.engine.language.table_rows import TABLE_FIELDS
+from sojourn.engine.language.trees.form import TreeForm
 from sojourn.engine.language.units import TIME_UNIT_FIELD
 
 MODEL_SHAPE = Record(
@@ -47,6 +48,9 @@ MODEL_SHAPE = Record(
         **DERIVED_FIELDS,
         **TABLE_FIELDS,
         "prism": Field(TEXT, "A file with a CTMC in the PRISM language."),
+        "fault_tree": Field(
+            Either((TEXT, ListOf(TEXT))), "A Galileo file, or the Open-PSA files of one model."
+        ),
         "python": Field(TEXT, "package.module:function, which returns a model."),
     }
 )
@@ -54,6 +58,7 @@ MODEL_SHAPE = Record(
 _FORMS = {
     "python": (),
     "prism": tuple(DERIVED_FIELDS),
+    "fault_tree": tuple(DERIVED_FIELDS),
     "transitions": ("states", *DERIVED_FIELDS),
     "components": ("crews", *EVENT_FIELDS, *DERIVED_FIELDS),
     "state": ("events", *DERIVED_FIELDS),
@@ -68,7 +73,11 @@ class Form:
         self.kind = _kind(spec)
         self.defaults: dict[str, object] = plain_defaults(spec.get("parameters"))
         self._parts: list[Part] = []
-        if self.kind == "components":
+        self._tree: TreeForm | None = None
+        if self.kind == "fault_tree":
+            self._tree = TreeForm(spec["fault_tree"], files)
+            self.defaults = {**self._tree.tree.parameters, **self.defaults}
+        elif self.kind == "components":
             self._parts = read_parts(spec["components"], "model.components", files)
         elif self.kind == "python":
             self._function = load_function(spec["python"], files)
@@ -83,7 +92,10 @@ class Form:
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.defaults, *cell_names(self._parts)]))
+        return tuple(dict.fromkeys([*self.defaults, *self._cell_names()]))
+
+    def _cell_names(self) -> Collection[str]:
+        return self._tree.cells if self._tree else cell_names(self._parts)
 
     @cached_property
     def definitions(self) -> dict[str, object]:
@@ -92,7 +104,8 @@ class Form:
 
     def fixed_value(self, name: str, swept: Collection[str]) -> object:
         """A parameter's default: as a number, unless it is none or names a swept parameter."""
-        default = self.defaults.get(name, cell_text(self._parts, name))
+        written = self._tree.cells.get(name) if self._tree else cell_text(self._parts, name)
+        default = self.defaults.get(name, written)
         if not isinstance(default, str) or self.kind == "python":
             return default
         try:
@@ -125,7 +138,9 @@ class Form:
         self._define_parameters(scope, binding)
         if self.kind == "generator":
             return read_generator(self.spec["generator"], scope)
-        if self.kind == "components":
+        if self._tree:
+            model = self._tree.build(self.spec, binding, scope)
+        elif self.kind == "components":
             model = read_components(self.spec, self._parts, scope, binding)
         else:
             model = (read_events if self.kind == "state" else read_tables)(self.spec, scope)
@@ -144,12 +159,16 @@ class Form:
         else:
             self._define_parameters(scope, binding)
             define_cells(self._parts, scope, binding)
+            if self._tree:
+                self._tree.define_cells(scope, binding)
         return scope
 
     def _define_parameters(self, scope: Scope, binding: Binding) -> None:
         """All but the cells of components, which may be given among them."""
-        if dotted := [name for name in self.defaults if "." in name and self._parts]:
-            cells = dict.fromkeys(cell_names(self._parts))
+        if dotted := [
+            name for name in self.defaults if "." in name and (self._parts or self._tree)
+        ]:
+            cells = dict.fromkeys(self._cell_names())
             for name in dotted:
                 if name not in cells:
                     problem = "no component has this cell"
@@ -197,7 +216,8 @@ def _kind(spec: Mapping[str, Any]) -> str:
         raise InputError(
             "model",
             "it describes no system",
-            "Give `components`, `state` and `events`, `transitions`, `prism` or `python`.",
+            "Give `components`, `state` and `events`, `transitions`, "
+            "`fault_tree`, `prism` or `python`.",
         )
     for key in spec:
         if key not in (kind, "description", "parameters", "time_unit", *_FORMS[kind]):

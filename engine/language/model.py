@@ -121,6 +121,16 @@ class Requirement:
 
 
 @dataclass(frozen=True, eq=False)
+class Race:
+    """Immediate events that can be due at once, in an order that the model leaves open."""
+
+    gates: tuple[str, ...]
+    key: str
+    orders: tuple[Mapping[int, Expr], ...]
+    """For each order, the guards of those events. The model has the first."""
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     variables: tuple[Variable, ...]
     events: tuple[Event, ...]
@@ -135,6 +145,7 @@ class Model:
     """A PRISM model's reward structures in their order, those without a name too."""
     components: tuple[Component, ...] = ()
     """In the order of their definition."""
+    races: tuple[Race, ...] = ()
 
     @cached_property
     def has_calendar(self) -> bool:

@@ -49,6 +49,8 @@ class Scope:
         """The named values that may be written bare."""
         self.labels: dict[str, Callable[[], Expr]] = {}
         """The conditions that a quoted name stands for, in a PRISM model."""
+        self.events: dict[str, Expr] = {}
+        """The conditions that `event("NAME")` stands for, in a fault tree."""
         self._meanings: dict[str, Expr] = {}
         self._pending: dict[str, Callable[[], Expr]] = {}
         self.unfinished: list[str] = []
@@ -289,6 +291,8 @@ class _Resolver:
         if function == "entries":
             remedy = "Write entries(CONDITION) as the whole of a reward."
             raise InputError(self.key, "entries counts events, and has no value in a state", remedy)
+        if function == "event" and self.scope.events:
+            return self.event(trees)
         if function == "steps":
             return read_steps(trees, self.number, self.scope.files, self.key)
         if function in FAMILIES:
@@ -309,6 +313,14 @@ class _Resolver:
                 self.key, f"{function} is given {len(operands)} arguments", f"Write {function}(x)."
             )
         return node(function, operands[0])
+
+    def event(self, trees: tuple[Expr, ...]) -> Expr:
+        if len(trees) != 1 or trees[0].op != "text":
+            raise InputError(self.key, "event takes one quoted name", 'Write event("Pump 1-A").')
+        if (name := trees[0].value) not in self.scope.events:
+            problem = f"the tree has no gate or event '{name}'"
+            raise InputError(self.key, problem, suggest(name, self.scope.events))
+        return self.scope.events[name]
 
     def law_arguments(self, family: str, trees: tuple[Expr, ...]) -> Iterable[Expr]:
         for tree, is_law in zip(trees, law_operands(family, len(trees), self.key), strict=True):

@@ -18,7 +18,9 @@ from sojourn.engine.strategies.strategy import Reply, Request, SolveContext, Str
 def _candidates(request: Request, context: SolveContext) -> tuple[list[Strategy], list[str]]:
     """The strategies that apply, and the objections of the others that might have."""
     asked, forced = context.strategies, request.measure.method
-    if request.measure.importance is not None:  # `method` is for the means that it is made of
+    if request.instance.model.races:  # any other would answer for one order alone
+        asked = tuple(each for each in asked if each.name == "orders")
+    elif request.measure.importance is not None:  # `method` is for the means that it is made of
         asked = tuple(each for each in asked if each.name in _for_importance(forced))
     elif forced != "auto":  # what names no strategy is a method on the explored process
         forced = forced if any(each.name == forced for each in asked) else Exploring.name

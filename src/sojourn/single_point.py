@@ -18,7 +18,7 @@ from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.input_warnings import python_warnings, warn
 from sojourn.engine.front.problem import Problem
-from sojourn.engine.language.files import Files
+from sojourn.engine.language.files import TREE_SUFFIXES, Files
 from sojourn.engine.language.forms import parameter_names
 from sojourn.engine.language.python_values import as_written
 from sojourn.engine.language.values import constant_number, expand_values
@@ -79,7 +79,7 @@ def solve(
     """One measure at one point, with no store and no cluster.
 
     `model` is a `Model`, a model's mapping, a function that returns one, a family's name, the
-    path of a YAML or PRISM file, or the result of `to_semi_markov`.
+    path of a YAML, PRISM or fault-tree file, or the result of `to_semi_markov`.
     `measure` is a measure's mapping, its name in that YAML file, or
     a PRISM property. Write `lambda_` for `lambda`.
     """
@@ -164,7 +164,8 @@ def _spec_of(model: ModelSource) -> tuple[dict[str, Any], Files]:
         remedy = "Give a Model, a mapping, a function, a family's name or a path."
         raise InputError("model", f"found a {type(model).__name__}", remedy)
     if Path(model).suffix.lower() not in ("", ".yaml", ".yml"):
-        return {"model": {"prism": os.fspath(model)}}, files
+        form = "fault_tree" if Path(model).suffix.lower() in TREE_SUFFIXES else "prism"
+        return {"model": {form: os.fspath(model)}}, files
     from sojourn.sweeps.experiment.single_model import load_model
 
     return load_model(os.fspath(model))

@@ -13,6 +13,8 @@ _INPUT_KEYS = (
     "model.transitions",
     "model.states",
     "model.prism",
+    "model.fault_tree",
+    "model.fault_tree[]",
     "sweep.table",
     "sweep.table.file",
 )

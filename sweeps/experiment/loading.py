@@ -10,7 +10,7 @@ from typing import Any
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.components.shapes import CELL_FIELDS
-from sojourn.engine.language.files import Files
+from sojourn.engine.language.files import TREE_SUFFIXES, Files
 from sojourn.engine.language.forms import parameter_names
 from sojourn.engine.language.python_values import as_written
 from sojourn.sweeps.experiment.cluster_choice import choose_cluster
@@ -91,8 +91,8 @@ def _find(source: str, folders: tuple[Path, ...]) -> Path:
     path = Path(os.path.expanduser(source))
     if path.suffix.lower() in SUFFIXES:
         return Library((Path(), *folders)).find(str(path)) or path
-    if path.suffix.lower() in (".prism", ".sm", ".pm", ".csv", ".xlsx"):
-        remedy = "Name it in an experiment; for PRISM, `sojourn new FILE --from MODEL` writes one."
+    if path.suffix.lower() in (".prism", ".sm", ".pm", ".csv", ".xlsx", *TREE_SUFFIXES):
+        remedy = "Name it in an experiment; `sojourn new FILE --from MODEL` writes one."
         raise InputError("", "this is a model, not an experiment", remedy, source)
     library = Library.beside(Path(), folders)
     if found := Library().find(f"experiment/{source}") or library.find(f"experiment/{source}"):

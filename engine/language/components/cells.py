@@ -52,20 +52,20 @@ class Allowed:
 
 
 COUNT = Allowed("a whole number, 0 or more", 0, 1e15, whole=True)
-_FINITE = Allowed("a finite number, 0 or more", 0, 1e308)
+FINITE = Allowed("a finite number, 0 or more", 0, 1e308)
 _POSITIVE = Allowed("a positive number, or leave it empty", 1e-308, math.inf)
-_SHARE = Allowed("a number from 0 to 1", 0, 1)
+SHARE = Allowed("a number from 0 to 1", 0, 1)
 _ALLOWED = {
     "count": COUNT,
-    "rate": _FINITE,
+    "rate": FINITE,
     "mttf": _POSITIVE,
-    "probability": _SHARE,
+    "probability": SHARE,
     "mttr": _POSITIVE,
     "active": COUNT,
-    "dormancy": _FINITE,
-    "beta": _SHARE,
+    "dormancy": FINITE,
+    "beta": SHARE,
     "test_every": Allowed("a positive, finite time, or leave it empty", 1e-308, 1e308),
-    "test_first": _FINITE,
+    "test_first": FINITE,
 }
 
 

@@ -75,7 +75,7 @@ def _new(parser: ArgumentParser) -> None:
         "--from",
         dest="origin",
         metavar="NAME",
-        help="start from a built-in experiment or model family, or from a PRISM file",
+        help="start from a built-in experiment or model family, a PRISM file or a fault tree",
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sojourn.conf import FOLDER, built_in
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.language.files import TREE_SUFFIXES
 
 _TABLE = re.compile(
     r'(?<=^  components: )\w+\.csv|(?:(?<=steps\()|(?<=fit\())"\w+\.csv"', re.MULTILINE
@@ -60,6 +61,10 @@ def _starting_text(origin: str | None, target: Path) -> str:
     if Path(origin).suffix.lower() in (".yaml", ".yml"):
         problem = f"'{origin}' is an experiment file"
         raise InputError("--from", problem, "Copy it, or name it in the new file's `defaults`.")
+    if Path(origin).suffix.lower() in TREE_SUFFIXES:
+        from sojourn.engine.language.trees import scaffold
+
+        return scaffold.experiment_text(Path(origin), target)
     if Path(origin).suffix or os.path.isfile(origin):
         from sojourn.engine.language.prism_scaffold import experiment_text
 
