@@ -92,7 +92,8 @@ class _Reader:
                 if not element.children:
                     problem = f"'{name:.60}' has no probability"
                     raise InputError(element.place, problem, 'Add one, as <float value="0.1"/>.')
-                tree.add(BasicEvent(name, element.place, numbers.cells(*element.operands(1), path)))
+                cells = numbers.cells(element.operands(1)[0], path)
+                tree.add(BasicEvent(name, element.place, cells))
             elif element.tag == "define-house-event":
                 tree.parameters[switches[name]] = float(any(map(_truth, element.operands(0, 1))))
                 tree.add(Gate(name, element.place, "house", value=switches[name]))
