@@ -1,7 +1,7 @@
 """Gates that share their inputs, as a binary decision diagram built by OxiDD.
 
 A variable of k values takes log2(k) bits, and a subexpression is a *partition*: a diagram for each
-of its values. The variables are in the depth-first order of the formula.
+of its values. Several orders of the variables race, by nodes built and never by the clock.
 """
 
 import functools
@@ -10,7 +10,7 @@ import operator
 import tempfile
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,12 +23,14 @@ from sojourn.engine.diagrams.coarsening import Coarsening
 from sojourn.engine.diagrams.diagram import Diagram
 from sojourn.engine.diagrams.flattening import flattened, read_nodes
 from sojourn.engine.diagrams.operations import operate
+from sojourn.engine.diagrams.ordering import depth_first_orders
 from sojourn.engine.language.expression import Expr
 
 MOST_NODES = 2**24
 MOST_BITS = 10_000  # OxiDD recurses on the caller's stack, once for each bit
 _MOST_COMBINATIONS = 2_000_000
 _CACHE_ENTRIES = 2**20
+_HEAD_START, _RACE_LENGTH = 20_000, 1_000_000  # in nodes of intermediate results
 
 Partition = dict[float, Any]
 
@@ -61,14 +63,14 @@ def _manager() -> Any:
 
 def binary_diagram(
     entries: Sequence[Input | Gate], sizes: Sequence[int], most: int
-) -> tuple[Diagram, Floats]:
-    """The diagram of the last entry and the value of each outcome, for variables of these sizes."""
+) -> tuple[Diagram, Floats, list[int]]:
+    """The diagram of the last entry, for variables of these sizes; the value of each outcome;
+    and the variable at each level."""
     from oxidd.util import DDMemoryError
 
     with _lock:
-        builder = _Builder(sizes)
         try:
-            values, nodes = builder.build(entries)
+            order, first_bit, values, nodes = _raced(entries, sizes)
         except DDMemoryError:
             raise UnsolvedError(
                 f"the decision diagram needs more than {MOST_NODES:,} nodes"
@@ -76,30 +78,79 @@ def binary_diagram(
         finally:
             if _manager().approx_num_inner_nodes() > _CACHE_ENTRIES:
                 _manager().gc()
-    return flattened(nodes, sizes, builder.first_bit, len(values), most), np.array(values)
+    diagram = flattened(nodes, [sizes[at] for at in order], first_bit, len(values), most)
+    return diagram, np.array(values), order
+
+
+def _raced(
+    entries: Sequence[Input | Gate], sizes: Sequence[int]
+) -> tuple[list[int], Ints, list[float], Any]:
+    """The first order to finish wins, or else the one that has come furthest with equal work."""
+    operands = [entry.operands if isinstance(entry, Gate) else () for entry in entries]
+    levels = [entry.level if isinstance(entry, Input) else None for entry in entries]
+    orders = depth_first_orders(operands, levels)
+    builders = [_Builder(entries, sizes, next(orders))]
+    if not builders[0].advance(_HEAD_START):
+        for order in orders:
+            if all(order != each.order for each in builders):
+                builders.append(_Builder(entries, sizes, order))
+        work = _HEAD_START
+        while len(builders) > 1 and work < _RACE_LENGTH:
+            work += work // 4
+            if any(each.advance(work) for each in builders):
+                break
+    best = max(builders, key=lambda each: (each.result is not None, each.steps, -each.work))
+    for each in builders:
+        if each is not best:
+            each.abandon()
+    return best.order, best.first_bit, *best.finished()
 
 
 class _Builder:
-    def __init__(self, sizes: Sequence[int]) -> None:
-        self._manager, self._combinations = _manager(), 0
-        self.first_bit: Ints = np.cumsum([0, *((size - 1).bit_length() for size in sizes)])
-
-    def build(self, entries: Sequence[Input | Gate]) -> tuple[list[float], Any]:
+    def __init__(
+        self, entries: Sequence[Input | Gate], sizes: Sequence[int], order: list[int]
+    ) -> None:
+        self._manager, self._combinations, self.order = _manager(), 0, order
+        self.first_bit: Ints = np.cumsum([0, *((sizes[at] - 1).bit_length() for at in order)])
         self._require_bits(self.first_bit[-1])
+        self.steps = self.work = 0
+        self.result: Partition | None = None
+        self._course = self._build(entries)
+
+    def advance(self, work: int) -> bool:
+        """Until that much work is done in all. True if it has finished."""
+        while self.result is None and self.work < work:
+            made = list(next(self._course, {}).values())
+            self.steps += 1
+            self.work += sum(function.node_count() for function in made[1:])
+        return self.result is not None
+
+    def abandon(self) -> None:
+        self._course.close()
+
+    def finished(self) -> tuple[list[float], Any]:
+        for _ in self._course:
+            pass
+        assert self.result is not None
+        return self._exported(self.result)
+
+    def _build(self, entries: Sequence[Input | Gate]) -> Generator[Partition, None, None]:
+        """Gives each intermediate result."""
+        first_of = dict(zip(self.order, self.first_bit.tolist(), strict=False))
         uses = Counter(at for entry in entries if isinstance(entry, Gate) for at in entry.operands)
         found: dict[int, Partition] = {}
         for at, entry in enumerate(entries):
             checkpoint()
             if isinstance(entry, Input):
-                first = 0 if entry.level is None else int(self.first_bit[entry.level])
+                first = 0 if entry.level is None else first_of[entry.level]
                 found[at] = self._input(entry.values, first, (len(entry.values) - 1).bit_length())
                 continue
-            found[at] = self._gate(entry, [found[operand] for operand in entry.operands])
+            found[at] = yield from self._gate(entry, [found[each] for each in entry.operands])
             for operand in entry.operands:
                 uses[operand] -= 1
                 if not uses[operand]:
                     del found[operand]
-        return self._exported(found[len(entries) - 1])
+        self.result = found[len(entries) - 1]
 
     def _require_bits(self, bits: int) -> None:
         if bits > MOST_BITS:
@@ -116,11 +167,18 @@ class _Builder:
         test = self._manager.var(bit)
         return {v: test.ite(high.get(v, never), low.get(v, never)) for v in low | high}
 
-    def _gate(self, gate: Gate, operands: list[Partition]) -> Partition:
+    def _gate(self, gate: Gate, operands: list[Partition]) -> Generator[Partition, None, Partition]:
         if gate.operation.op not in ("and", "or"):
-            return self._combined(gate, operands)
+            yield (result := self._combined(gate, operands))
+            return result
+        if gate.coarsening.truth:  # only then may the operands change places
+            operands = sorted(operands, key=_top_bit)
         # From the right, so that each operand is put on top of those with later variables.
-        return functools.reduce(lambda b, a: self._combined(gate, [a, b]), reversed(operands))
+        result = operands.pop()
+        while operands:
+            checkpoint()
+            yield (result := self._combined(gate, [operands.pop(), result]))
+        return result
 
     def _combined(self, gate: Gate, operands: list[Partition]) -> Partition:
         if len(operands) == 3:  # a choice: neither branch matters where the other is taken
@@ -165,6 +223,10 @@ class _Builder:
             path = Path(folder, "diagram")
             self._manager.export_dddmp(path, [root], ascii=True)
             return values, read_nodes(path.read_text())
+
+
+def _top_bit(partition: Partition) -> int:
+    return min(function.node_level() or 0 for function in partition.values())
 
 
 def _any(functions: list[Any]) -> Any:

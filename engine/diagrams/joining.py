@@ -33,6 +33,12 @@ def joined(formula: Formula, condition: bool, most: int = MOST_EDGES) -> Joined:
     return _Joiner(formula, condition, most).run()
 
 
+def one_diagram(formula: Formula) -> tuple[Diagram, Floats, list[int]]:
+    """Of a condition, with no split into parts, and with each row of a module as a value of its
+    variable. Also the truth of each outcome, and the module of each level."""
+    return _Joiner(formula, True, MOST_EDGES).whole()
+
+
 class _Value(NamedTuple):
     """A subexpression as a function of one part's outcome; a constant has no part."""
 
@@ -46,7 +52,7 @@ class _Joiner:
         self._coarsening = coarsenings(formula, condition)
         self._known = {e: _Value(None, np.array([v])) for e, v in formula.constants.items()}
         # Large systems repeat a few small gates, so each is worked out once.
-        self._diagrams: dict[Hashable, tuple[Diagram, Floats]] = {}
+        self._diagrams: dict[Hashable, tuple[Diagram, Floats, list[int]]] = {}
         self._merges: dict[Hashable, tuple[Floats, Ints]] = {}
 
     def run(self) -> Joined:
@@ -65,6 +71,18 @@ class _Joiner:
         if any(root not in known for root in formula.roots):
             raise UnsolvedError("the parts of the expression share their modules")
         return self._together(leaves)
+
+    def whole(self) -> tuple[Diagram, Floats, list[int]]:
+        formula, leaves = self._formula, []
+        for module, features in formula.features.items():
+            rows = formula.rows[module]
+            leaves.append(Leaf(module, tuple(range(len(rows))), len(rows)))
+            for feature, own in zip(features, rows.T, strict=True):
+                self._known[feature] = _Value(leaves[-1], self._coarsening[feature].of(own))
+        inputs = self._inputs(formula.roots[0])
+        entries = self._entries(formula.gates, inputs, {p: at for at, p in enumerate(leaves)})
+        diagram, values, order = binary_diagram(entries, [p.outcomes for p in leaves], self._most)
+        return diagram, values, [leaves[at].module for at in order]
 
     def _distinct(self, columns: Sequence[Floats]) -> tuple[Floats, Ints]:
         key = tuple(column.tobytes() for column in columns)
@@ -110,8 +128,8 @@ class _Joiner:
             sizes, room = [part.outcomes for part in parts], self._most - self._edges
             build = _table if len(parts) == 2 else binary_diagram
             self._diagrams[entries] = build(entries, sizes, room)
-        diagram, values = self._diagrams[entries]
-        return _Value(self._join(parts, diagram), values)
+        diagram, values, order = self._diagrams[entries]
+        return _Value(self._join([parts[at] for at in order], diagram), values)
 
     def _inputs(self, gate: Expr) -> list[Expr]:
         """The known operands below a gate, in depth-first order."""
@@ -163,7 +181,7 @@ class _Joiner:
 
 def _table(
     entries: Sequence[Input | Gate], sizes: Sequence[int], most: int
-) -> tuple[Diagram, Floats]:
+) -> tuple[Diagram, Floats, list[int]]:
     """The last entry at each pair of values of two variables."""
     require_room(sizes[0] * sizes[1], most)
     tables: list[Floats] = []
@@ -173,7 +191,7 @@ def _table(
         else:
             tables.append(_evaluated(entry.operation, entry.coarsening, tables, entry.operands))
     values, outcome = np.unique(np.broadcast_to(tables[-1], sizes).ravel(), return_inverse=True)
-    return Diagram.of_table(outcome.reshape(sizes), len(values)), values
+    return Diagram.of_table(outcome.reshape(sizes), len(values)), values, [0, 1]
 
 
 def _evaluated(

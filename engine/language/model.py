@@ -108,6 +108,8 @@ class Component:
     """Its copies, over all copies of the components around it."""
     down: Expr
     """How many of them are down."""
+    own_failure: Expr | None = None
+    """For a basic event that is also down with another: that it has failed by itself."""
 
 
 @dataclass(frozen=True)

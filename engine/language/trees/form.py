@@ -10,9 +10,9 @@ from sojourn.engine.base.input_warnings import warn
 from sojourn.engine.language.components.assembly import Assembly
 from sojourn.engine.language.components.cells import SHARE, folded, require_in
 from sojourn.engine.language.event_form import define_formulas, read_rewards
-from sojourn.engine.language.expression import ONE, Expr, parameter
+from sojourn.engine.language.expression import Expr, parameter
 from sojourn.engine.language.files import Files
-from sojourn.engine.language.model import Component, Model, Requirement
+from sojourn.engine.language.model import Model, Requirement
 from sojourn.engine.language.parameters import Binding
 from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.trees.basic_events import CELLS
@@ -105,7 +105,7 @@ class TreeForm:
             read_rewards(spec, scope, assembly.named_events),
             scope,
             requirements=tuple(assembly.requirements),
-            components=tuple(Component(name, ONE, written.failed[name]) for name in cells),
+            components=tuple(map(written.component, cells)),
             races=written.races,
         )
 

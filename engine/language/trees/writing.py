@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.components.assembly import Assembly
 from sojourn.engine.language.expression import ONE, ZERO, Expr, substitute
-from sojourn.engine.language.model import Race
+from sojourn.engine.language.model import Component, Race
 from sojourn.engine.language.trees.basic_events import Life, Writer
 from sojourn.engine.language.trees.influence import START, Dependency, Influence
 from sojourn.engine.language.trees.logic import all_of, any_of, negated, static_gate
@@ -67,6 +67,10 @@ class Writing:
         for name, life in self._lives.items():
             life.add_events(all_of(allowed.get(name, ())), active.get(name, ONE))
         self.races = tuple(self._add_steps())
+
+    def component(self, name: str) -> Component:
+        down, own = self.failed[name], self._lives[name].down
+        return Component(name, ONE, down, None if own is down else own)
 
     def _writer(self, name: str) -> Writer:
         return Writer(self._assembly, name, self._tree.elements[name].place)

@@ -65,6 +65,20 @@ def _inspect(parser: ArgumentParser) -> None:
     declare_hydra_flags(parser, printing=False)
 
 
+def _cuts(parser: ArgumentParser) -> None:
+    _experiment(parser)
+    parser.add_argument("condition", metavar="CONDITION", help="the failure, such as top")
+    _overrides(parser)
+    parser.add_argument(
+        "--time", metavar="T", type=float, help="rank them at time T, not in the long run"
+    )
+    parser.add_argument(
+        "--limit", metavar="N", type=int, default=100, help="list at most N (100 by default)"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON, for scripts")
+    declare_hydra_flags(parser, printing=False)
+
+
 def _no_arguments(parser: ArgumentParser) -> None:
     del parser
 
@@ -133,6 +147,7 @@ COMMANDS = {
     "run": Command("solve every point into a Zarr store; run again, only what is missing", _run),
     "check": Command("validate an experiment and say how it would be solved", _check),
     "inspect": Command("show one point's states, transitions and classes, or a path", _inspect),
+    "cuts": Command("count the minimal cut sets of a condition, and list the likeliest", _cuts),
     "list": Command("list the built-in experiments and model families", _no_arguments),
     "new": Command("write a commented experiment to start from", _new),
     "show": Command("summarise a store: axes, measures, progress, errors, failures", _show),

@@ -1,7 +1,6 @@
 """`sojourn inspect`: the states, transitions and classes of one point, or a sample path."""
 
 import json
-import math
 from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
@@ -9,25 +8,18 @@ from typing import Any
 import pandas as pd
 
 from sojourn.analysis.wording import counted, label, point_label
-from sojourn.cli.hydra_flags import overrides_of
+from sojourn.cli.first_point import first_point, point_as_json
 from sojourn.engine.base.errors import InputError
-from sojourn.engine.front.optimizing import Optimizing
 from sojourn.escaping import printable
 from sojourn.exploration import Exploration
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
-from sojourn.sweeps.experiment import load_experiment
-from sojourn.sweeps.planning.plan import make_plan
 
 _ROWS_SHOWN, _CLASSES_SHOWN, _MEMBERS_SHOWN = 60, 10, 12
 
 
 def execute(arguments: Namespace) -> int:
     with hearing_interrupts():
-        plan = make_plan(load_experiment(arguments.experiment, overrides_of(arguments)))
-        wanted = (block[~plan.skipped(block)] for block in plan.blocks())
-        points = plan.points(next(block for block in wanted if len(block))[:1])
-        design = plan.problem.middle_design() if isinstance(plan.problem, Optimizing) else {}
-        point = {name: column.item() for name, column in {**points, **design}.items()}
+        plan, points, point = first_point(arguments)
         try:
             found = Exploration(plan.problem.at(points))
             if arguments.path is not None:
@@ -51,7 +43,7 @@ def execute(arguments: Namespace) -> int:
 def _as_json(
     found: Exploration, point: dict[str, Any], tables: dict[str, pd.DataFrame]
 ) -> dict[str, Any]:
-    document = {"point": {k: str(v) if v in (math.inf, -math.inf) else v for k, v in point.items()}}
+    document = {"point": point_as_json(point)}
     records = {
         name: table.astype(object).where(table.notna(), None).to_dict("records")
         for name, table in tables.items()

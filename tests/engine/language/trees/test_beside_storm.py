@@ -64,7 +64,8 @@ def storm_bounds(path):
     relevant = stormpy.dft.compute_relevant_events([], additional_relevant_names=["all"])
     model = stormpy.dft.build_model(tree, relevant_events=relevant)
     queries = [stormpy.parse_property(f'P{end}=? [F "failed"]') for end in ("min", "max")]
-    return [stormpy.model_checking(model, query)[model.initial_states[0]] for query in queries]
+    results = (stormpy.model_checking(model, query) for query in queries)
+    return [float(each[model.initial_states[0]]) for each in results]
 
 
 @pytest.mark.parametrize("seed", range(40))
