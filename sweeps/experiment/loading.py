@@ -13,6 +13,7 @@ from sojourn.engine.language.components.shapes import CELL_FIELDS
 from sojourn.engine.language.files import TREE_SUFFIXES, Files
 from sojourn.engine.language.forms import parameter_names
 from sojourn.engine.language.python_values import as_written
+from sojourn.engine.language.trees.basic_events import CELLS
 from sojourn.sweeps.experiment.cluster_choice import choose_cluster
 from sojourn.sweeps.experiment.definition import Experiment, engine_spec, locate
 from sojourn.sweeps.experiment.editing import apply_override, parameters_of, set_parameter
@@ -145,7 +146,7 @@ class _Loader:
         if named and listed_families(tree):
             del tree["sweep"]["grid"]["model"]
         of_parameters = []
-        if family or "components" in section(tree, "model"):
+        if family or {"components", "fault_tree"} & section(tree, "model").keys():
             overrides = [_naming_cells(override) for override in overrides]
         for override in overrides:
             if _parameter_of(override):
@@ -259,7 +260,7 @@ def _chooses_group(override: Override) -> bool:
 
 def _naming_cells(override: Override) -> Override:
     """The dots in the name of a component's cell, as in pump.mttf, are no steps of the path."""
-    head, is_cell = override.path[0], override.path[-1] in CELL_FIELDS
+    head, is_cell = override.path[0], override.path[-1] in (*CELL_FIELDS, *CELLS)
     if override.path[:2] == ("optimize", "over") and len(override.path) > 2:
         cut = len(override.path) - (override.path[-1] in ("min", "max"))
         name = ".".join(override.path[2:cut])
