@@ -9,6 +9,8 @@ import xarray as xr
 
 from sojourn.analysis import roles
 from sojourn.engine.base.errors import InputError
+from sojourn.engine.language.files import Files
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.values import constant_number, expand_values
 
 
@@ -30,19 +32,20 @@ def sign_of_other_runs(dataset: xr.Dataset) -> str:
             return f"values of '{name}' are repeated"
     drawn = roles.sweep_section(dataset, roles.SAMPLE).get("over", {})
     drawn = {**drawn, **roles.sweep_section(dataset, "vary")}
-    for name, written in swept.items():
-        if name in dataset.coords and name not in drawn and _has_more(dataset[name], written):
+    units = Scope(Files(), roles.experiment(dataset).get("model", {}).get("time_unit"))
+    for name in (name for name in swept if name in dataset.coords and name not in drawn):
+        if _has_more(dataset[name], swept[name], units):
             return f"'{name}' has values that this run did not sweep"
     return ""
 
 
-def _has_more(coordinate: xr.DataArray, written: object) -> bool:
-    listed = expand_values(written, "") or [written]
+def _has_more(coordinate: xr.DataArray, written: object, units: Scope) -> bool:
+    listed = expand_values(written, "", units) or [written]
     if coordinate.dtype.kind not in "biuf":
         spelt = {str(value).strip().lower() for value in listed}
         return any(str(value).lower() not in spelt for value in coordinate.to_numpy().flat)
     try:
-        numbers = [constant_number(v, "") if isinstance(v, str) else v for v in listed]
+        numbers = [constant_number(v, "", units) if isinstance(v, str) else v for v in listed]
     except InputError:
         return True
     return not np.isin(coordinate, numbers).all()

@@ -13,7 +13,6 @@ from sojourn.engine.distributions.base import Distribution
 from sojourn.engine.distributions.families import make_distribution
 from sojourn.engine.language.bytecode import Numbers, evaluate
 from sojourn.engine.language.expression import Expr, walk
-from sojourn.engine.language.files import Files
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.scope import Scope
 
@@ -76,9 +75,9 @@ def laws_at_points(
     return laws_of_columns(law, evaluate(law_arguments(law), numbers), key, faults)
 
 
-def constant_law(text: str, key: str, files: Files) -> Distribution:
-    """The distribution written in `text`, with no names in it."""
-    return fixed_law(Scope(files).law(text, key), key)
+def constant_law(text: str, key: str, scope: Scope) -> Distribution:
+    """The distribution written in `text`, with no names in it but constants."""
+    return fixed_law(scope.law(text, key), key)
 
 
 def fixed_law(law: Expr, key: str) -> Distribution:

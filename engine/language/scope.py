@@ -56,6 +56,8 @@ class Scope:
         self.unfinished: list[str] = []
         self.outer: Scope | None = None
         """For a custom component, where the names that are not its own are found."""
+        self.shadowed: set[str] = set()
+        """Names that a model may have declared elsewhere, and that so are no constants here."""
 
     def __contains__(self, name: str) -> bool:
         return name in self._meanings or name in self._pending or name in (self.outer or ())
@@ -225,11 +227,11 @@ class _Resolver:
             return node("symbol", value=name)
         if name == "inf":
             return number(math.inf)
-        if name == "pi":
+        if name == "pi" and name not in scope.shadowed:
             return number(math.pi)
         if name == "time":
             return TIME
-        if name in UNIT_NAMES:
+        if name in UNIT_NAMES and name not in scope.shadowed:
             return number(unit_value(name, scope.time_unit, self.key))
         known = [*map(str, expected.labels if expected else ()), *scope.names()]
         raise InputError(self.key, f"unknown name '{name}'", suggest(name, known))

@@ -14,9 +14,11 @@ from sojourn.engine.language.expression import Expr
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.parser import parse
 from sojourn.engine.language.scope import Scope
+from sojourn.engine.language.units import UNIT_NAMES
 
 _GENERATOR = re.compile(r"\s*(range|linspace|geomspace)\s*\(")
 _DIGITS = 12
+_CONSTANTS = ("pi", *UNIT_NAMES)
 
 
 def count_values(value: object, key: str, units: Scope | None = None) -> int | None:
@@ -49,7 +51,10 @@ def constant_number(source: object, key: str, units: Scope | None = None) -> flo
 
 
 def _bare(units: Scope | None) -> Scope:
-    return Scope(Files(), None if units is None else units.time_unit)
+    """Without a scope, nothing tells `pi` or `day` from a model's own."""
+    scope = Scope(Files(), None if units is None else units.time_unit)
+    scope.shadowed = {n for n in _CONSTANTS if units is None or n in units or n in units.shadowed}
+    return scope
 
 
 def _constant(expr: Expr, key: str) -> float:

@@ -21,6 +21,7 @@ from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import TREE_SUFFIXES, Files
 from sojourn.engine.language.forms import parameter_names
 from sojourn.engine.language.python_values import as_written
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.values import constant_number, expand_values
 from sojourn.engine.process.outcome import Axis
 from sojourn.engine.protocol.labels import ERROR_KINDS
@@ -94,9 +95,10 @@ def solve(
         else:
             problem = model._problem(measure)
         outcome, axes = problem.solve({}, 1)["measure"], problem.axes("measure")
-        asked = (
-            {} if isinstance(measure, str) else _order_asked(as_written(measure, "", Files()), axes)
-        )
+        asked: dict[str, Ints] = {}
+        if axes and not isinstance(measure, str):
+            units = problem.at({}).instance.model.scope
+            asked = _order_asked(as_written(measure, "", Files()), axes, units)
     if outcome.failure[0] >= 0:
         raise InputError("", outcome.messages[outcome.failure[0]])
     if outcome.inexact[0]:
@@ -118,11 +120,13 @@ def _axis_name(axis: Axis, axes: Sequence[Axis]) -> str:
     return f"state_{axis.key}" if clashes else axis.key
 
 
-def _order_asked(measure: Mapping[str, Any], axes: Sequence[Axis]) -> dict[str, Ints]:
+def _order_asked(measure: Mapping[str, Any], axes: Sequence[Axis], units: Scope) -> dict[str, Ints]:
     asked: dict[str, Ints] = {}
     for axis in (each for each in axes if not each.of_states and each.key != "parameter"):
-        written = expand_values(measure.get(axis.key), axis.key) or axis.values
-        numbers = [constant_number(v, axis.key) if isinstance(v, str) else v for v in written]
+        written = expand_values(measure.get(axis.key), axis.key, units) or axis.values
+        numbers = [
+            constant_number(v, axis.key, units) if isinstance(v, str) else v for v in written
+        ]
         places = np.searchsorted(axis.values, numbers)
         if not np.array_equal(places, np.arange(len(axis.values))):
             asked[axis.key] = places

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from sojourn.engine.base.errors import InputError
-from sojourn.engine.language.values import count_values
 from sojourn.sweeps.experiment.tree import Tree
 
 
@@ -43,11 +42,6 @@ class Tabled:
 @dataclass(frozen=True)
 class Varied:
     values: Mapping[str, Any]
-
-    @property
-    def size(self) -> int:
-        counts = (count_values(each, f"sweep.vary.{name}") for name, each in self.values.items())
-        return 1 + sum(count or 1 for count in counts)
 
 
 Part = Listed | Sampled | Tabled | Varied

@@ -15,6 +15,7 @@ from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.settings import MODEL, SEED, SOLVER
 from sojourn.engine.language.measure_form import read_accuracy
 from sojourn.engine.language.parser import is_name
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.values import (
     constant_number,
     count_values,
@@ -78,12 +79,14 @@ def cell_key(line: int, column: str) -> str:
     return f"line {line}, column '{column}'"
 
 
-def listed_size(part: Listed) -> int:
+def listed_size(part: Listed, units: Scope) -> int:
     """The size of a grid or zip dimension, found without expanding it."""
     if not part.values:
         remedy = "Write {parameter: values, ...} under it."
         raise InputError(f"sweep.zip.{part.name}", "has no parameter", remedy)
-    counts = {name: count_values(values, part.key(name)) for name, values in part.values.items()}
+    counts = {
+        name: count_values(values, part.key(name), units) for name, values in part.values.items()
+    }
     sizes = {name: 1 if count is None else count for name, count in counts.items()}
     first = next(iter(sizes))
     for name, size in sizes.items():
@@ -95,12 +98,14 @@ def listed_size(part: Listed) -> int:
     return sizes[first]
 
 
-def listed_dimension(part: Listed, parameters: Collection[str]) -> Dimension:
+def listed_dimension(part: Listed, parameters: Collection[str], units: Scope) -> Dimension:
     written, labels = dict(part.values), None
     if part.kind == "zip" and "name" in written and "name" not in parameters and len(written) > 1:
         names = written.pop("name")
         labels = row_labels(expand_values(names, part.key("name")) or [names], part.key("name"))
-    columns = {name: written_column(values, part.key(name)) for name, values in written.items()}
+    columns = {
+        name: written_column(values, part.key(name), units) for name, values in written.items()
+    }
     if part.kind == "grid":
         columns = {part.name: _as_axis(columns[part.name], part.key(part.name))}
     return Dimension(part.name, part.kind, columns, labels)
@@ -124,24 +129,24 @@ def row_labels(names: Sequence[Any], key: str) -> Column:
     return _as_axis(labels, key)
 
 
-def written_column(values: object, key: str) -> Column:
+def written_column(values: object, key: str, units: Scope) -> Column:
     """From a list, a range or a single value."""
-    generated = generated_values(values, key)
+    generated = generated_values(values, key, units)
     if generated is not None:
         return generated
     if isinstance(values, str) and _NUMPY_SPELLING.match(values):
         remedy = "Write a list, range(start, stop, step), linspace(a, b, n) or geomspace(a, b, n)."
         raise InputError(key, f"'{values[:60]}' is not a way to list values", remedy)
-    return typed_column(values if isinstance(values, list) else [values], key)
+    return typed_column(values if isinstance(values, list) else [values], key, units)
 
 
-def typed_column(values: Sequence[Any], key: str) -> Column:
+def typed_column(values: Sequence[Any], key: str, units: Scope | None = None) -> Column:
     """Booleans, integers or floats where all the values are such; `1/3` is a number too."""
     kinds = set(map(type, values))
     if kinds == {bool}:
         return np.array(values, dtype=bool)
     if str in kinds:
-        numbers = _as_numbers(values, key)
+        numbers = _as_numbers(values, key, units)
         if numbers is None:
             return np.array([as_text(value) for value in values], dtype=object)
         values = numbers
@@ -156,12 +161,12 @@ def typed_column(values: Sequence[Any], key: str) -> Column:
     return column + 0.0
 
 
-def _as_numbers(values: Sequence[Any], key: str) -> list[Any] | None:
+def _as_numbers(values: Sequence[Any], key: str, units: Scope | None) -> list[Any] | None:
     texts = {value for value in values if isinstance(value, str)}
     if any(is_name(text) for text in texts - {"inf"}):
         return None
     try:
-        numbers = {text: constant_number(text, key) for text in texts}
+        numbers = {text: constant_number(text, key, units) for text in texts}
     except InputError:
         return None
     return [numbers.get(value, value) for value in values]

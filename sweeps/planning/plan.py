@@ -13,7 +13,9 @@ from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.base.terms import Accuracy
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.front.settings import MODEL, TOLERANCES, listed_settings
+from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import Form
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.process.outcome import Points
 from sojourn.storage.selection import Selection
 from sojourn.sweeps.experiment import Experiment
@@ -28,7 +30,7 @@ from sojourn.sweeps.planning.naming import name_measure_dimensions
 from sojourn.sweeps.planning.sampling import sampled_dimension
 from sojourn.sweeps.planning.searching import problem_of
 from sojourn.sweeps.planning.tabled import tabled_dimension
-from sojourn.sweeps.planning.varying import varied_dimension
+from sojourn.sweeps.planning.varying import varied_dimension, varied_size
 
 _BLOCK = 1 << 16
 _HELD = ""
@@ -149,24 +151,25 @@ def _dimensions(experiment: Experiment, most_drawn: int | None) -> tuple[Dimensi
     specs = [each.spec for each in experiment.families().values()]
     forms = [Form(spec["model"], experiment.files, spec["measures"]) for spec in specs]
     parameters = list(dict.fromkeys(name for form in forms for name in form.parameter_names))
+    units = _constants_of(forms, parameters, experiment.files)
     # Only a table must be read to be counted; the rest are not expanded until the total is known.
     tables = (part for part in parts if isinstance(part, Tabled))
-    table = next((tabled_dimension(part, parameters, experiment.files) for part in tables), None)
-    sizes = [listed_size(part) for part in parts if isinstance(part, Listed)]
+    table = next((tabled_dimension(part, parameters, units) for part in tables), None)
+    sizes = [listed_size(part, units) for part in parts if isinstance(part, Listed)]
     sizes += [part.points for part in parts if isinstance(part, Sampled)]
     sizes += [len(values) for _, values in settings.values()]
-    sizes += [part.size for part in parts if isinstance(part, Varied)]
+    sizes += [varied_size(part, units) for part in parts if isinstance(part, Varied)]
     _require_within_limit(math.prod(sizes) * (table.size if table else 1), experiment.point_limit)
     dimensions = []
     for part in parts:
         if isinstance(part, Listed):
-            dimensions.append(listed_dimension(part, parameters))
+            dimensions.append(listed_dimension(part, parameters, units))
         elif isinstance(part, Sampled):
             drawn = replace(part, size=min(part.size, most_drawn or part.size))
-            sample = sampled_dimension(drawn, experiment.seed, experiment.files)
+            sample = sampled_dimension(drawn, experiment.seed, units)
             dimensions.append(replace(sample, thinning=Fraction(part.size, drawn.size)))
         elif isinstance(part, Varied):
-            dimensions.append(varied_dimension(part, forms))
+            dimensions.append(varied_dimension(part, forms, units))
         elif table:
             dimensions.append(table)
     _check_parameters(dimensions, parameters)
@@ -183,6 +186,16 @@ def _dimensions(experiment: Experiment, most_drawn: int | None) -> tuple[Dimensi
         dimension = setting_dimension(_free_name(setting, taken), setting, key, values)
         dimensions.insert(0 if setting == MODEL else len(dimensions), dimension)
     return tuple(dimensions)
+
+
+def _constants_of(forms: list[Form], parameters: Collection[str], files: Files) -> Scope:
+    """What a swept value may name and still be a number; any other text is for the model."""
+    time_units = {form.spec.get("time_unit") for form in forms}
+    scope = Scope(files, time_units.pop() if len(time_units) == 1 else None)
+    scope.shadowed.update(parameters)
+    if any(form.kind == "python" for form in forms):
+        scope.shadowed.add("pi")  # the function gets such text as it is written
+    return scope
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:

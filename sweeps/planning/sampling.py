@@ -9,8 +9,8 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.errors import InputError
-from sojourn.engine.language.files import Files
 from sojourn.engine.language.laws import constant_law
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.values import constant_number, count_values
 from sojourn.sweeps.experiment.sweep_section import Sampled
 from sojourn.sweeps.planning.dimension import Column, Dimension, written_column
@@ -21,10 +21,10 @@ _PIECE = 2**18
 _MOST_CHOICES = 10_000_000
 
 
-def sampled_dimension(part: Sampled, seed: int, files: Files) -> Dimension:
+def sampled_dimension(part: Sampled, seed: int, units: Scope) -> Dimension:
     """Unless it is Latin, a larger sample with the same seed begins with the smaller one."""
     quantiles = {
-        name: _quantile_function(law, f"sweep.sample.over.{name}", files)
+        name: _quantile_function(law, f"sweep.sample.over.{name}", units)
         for name, law in part.over.items()
     }
     if not quantiles:
@@ -76,19 +76,19 @@ def _saltelli_groups(pairs: Floats) -> Floats:
     return np.concatenate([a, mixed, b], axis=1).reshape(-1, a.shape[2])
 
 
-def _quantile_function(law: object, key: str, files: Files) -> Callable[[Floats], Column]:
-    count = count_values(law, key)
+def _quantile_function(law: object, key: str, units: Scope) -> Callable[[Floats], Column]:
+    count = count_values(law, key, units)
     if count is not None:
         if not 0 < count <= _MOST_CHOICES:
             remedy = f"List from 1 to {_MOST_CHOICES:,} values, or give a distribution."
             raise InputError(key, f"there are {count:,} values to choose from", remedy)
-        choices = written_column(law, key)
+        choices = written_column(law, key, units)
         return lambda u: choices[np.minimum((u * len(choices)).astype(np.int64), len(choices) - 1)]
     interval = _INTERVAL.fullmatch(str(law))
     if interval is None:
-        return constant_law(str(law), key, files).quantile
+        return constant_law(str(law), key, units).quantile
     # Unlike a delay, a parameter may be negative, so the uniform law is not the model's.
-    low, high = (constant_number(end, key) for end in interval.groups()[1:])
+    low, high = (constant_number(end, key, units) for end in interval.groups()[1:])
     least = 0 if interval[1] == "loguniform" else -math.inf
     if not least < low < high < math.inf:
         remedy = f"Write {interval[1]}(low, high) with {'0 < ' if least == 0 else ''}low < high."

@@ -5,17 +5,25 @@ from typing import Any
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.forms import Form
+from sojourn.engine.language.scope import Scope
+from sojourn.engine.language.values import count_values
 from sojourn.storage.matching import as_text
 from sojourn.sweeps.experiment.sweep_section import Varied
 from sojourn.sweeps.planning.dimension import Dimension, row_labels, typed_column, written_column
 
 
-def varied_dimension(part: Varied, families: Sequence[Form]) -> Dimension:
+def varied_size(part: Varied, units: Scope) -> int:
+    counts = (count_values(v, f"sweep.vary.{name}", units) for name, v in part.values.items())
+    return 1 + sum(count or 1 for count in counts)
+
+
+def varied_dimension(part: Varied, families: Sequence[Form], units: Scope) -> Dimension:
     changes: list[tuple[str, Any]] = []
     for name, written in part.values.items():
         if written == []:
             raise InputError(f"sweep.vary.{name}", "the list is empty", "Give at least one value.")
-        changes += [(name, v) for v in written_column(written, f"sweep.vary.{name}").tolist()]
+        column = written_column(written, f"sweep.vary.{name}", units)
+        changes += [(name, value) for value in column.tolist()]
     columns = {}
     for name in part.values:
         # A default that is an expression stays one, so it follows the parameters that it names.

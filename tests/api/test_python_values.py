@@ -12,6 +12,7 @@ import sojourn
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.laws import constant_law
 from sojourn.engine.language.scipy_laws import scipy_law
+from sojourn.engine.language.scope import Scope
 
 WAIT = {"of": "passage_time", "until": "done"}
 
@@ -52,7 +53,7 @@ def in_folder(tmp_path, monkeypatch):
 )
 def test_a_frozen_law_keeps_its_meaning(frozen):
     levels = np.array([0.01, 0.4, 0.9])
-    law = constant_law(scipy_law(frozen, "law"), "law", Files())
+    law = constant_law(scipy_law(frozen, "law"), "law", Scope(Files()))
     assert law.cdf(frozen.ppf(levels)) == pytest.approx(levels, rel=1e-10)
 
 

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+import sojourn
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.input_warnings import InputWarning
 from sojourn.engine.language.bytecode import evaluate
@@ -124,3 +125,11 @@ def test_a_swept_period_that_is_not_positive_fails_its_point_alone():
     found = swept({**unit(test={"every": "p"}), "parameters": {"p": 1}}, AT, p=[0.0, 2.0])
     assert "the period is not a positive" in found.messages[0]
     assert found.values[1] == pytest.approx(math.exp(-0.01))
+
+
+def test_listed_times_take_units_but_never_for_a_name_of_the_model():
+    model = {"time_unit": "hour", "components": {"pump": {"mttf": "1 day"}}}
+    measure = {"of": "instant_reward", "reward": "pump.up", "time": ["1 day", "2 days"]}
+    assert sojourn.solve(model, measure).value == pytest.approx([math.exp(-1), math.exp(-2)])
+    with pytest.raises(InputError, match="holds numbers only"):
+        sojourn.solve(model | {"parameters": {"days": 5}}, measure)

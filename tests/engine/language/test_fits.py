@@ -7,6 +7,7 @@ from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.fits import read_fit
 from sojourn.engine.language.laws import constant_law
+from sojourn.engine.language.scope import Scope
 
 LAWS = {
     "exponential": (lambda t, r: r * mpmath.exp(-r * t), lambda t, r: mpmath.exp(-r * t)),
@@ -77,7 +78,9 @@ def test_spellings_of_the_same_records_give_the_same_law():
         + "7;40;TRUE\n8;40;TRUE\n"
         + "9;30;FALSE\n3;10,5;FALSE\n" * 6,
     ]
-    laws = [constant_law('fit("f", gamma)', "", Files(texts={"f": text})) for text in spellings]
+    laws = [
+        constant_law('fit("f", gamma)', "", Scope(Files(texts={"f": text}))) for text in spellings
+    ]
     assert laws[0].moment(1) == pytest.approx(laws[1].moment(1), rel=1e-12)
 
 

@@ -7,11 +7,12 @@ import pytest
 
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.laws import constant_law
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.semimarkov.race import race
 
 
 def wins(*clocks, rate=0.0):
-    return race(tuple(constant_law(clock, "delay", Files()) for clock in clocks), rate)
+    return race(tuple(constant_law(clock, "delay", Scope(Files())) for clock in clocks), rate)
 
 
 def chances(*clocks, rate=0.0):

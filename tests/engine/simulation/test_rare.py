@@ -13,6 +13,7 @@ import sojourn
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.laws import constant_law
 from sojourn.engine.language.model import Event
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.simulation import rounds
 from sojourn.engine.simulation.rare.hazards import age_at, hazard_by, hazard_tables
 from sojourn.engine.simulation.rare.problem import is_supported
@@ -62,7 +63,7 @@ def too_large(model):
     ],
 )
 def test_a_table_of_hazards_has_both_tails(delay):
-    law = constant_law(delay, "", Files())
+    law = constant_law(delay, "", Scope(Files()))
     tables = hazard_tables([law])
     for chance in (1e-9, 1e-3, 0.3):
         early, late = law.quantile(np.array(chance)), law.upper_quantile(np.array([chance]))[0]

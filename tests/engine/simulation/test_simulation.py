@@ -9,6 +9,7 @@ import pytest
 import sojourn
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.laws import constant_law
+from sojourn.engine.language.scope import Scope
 from sojourn.engine.simulation import rounds
 from sojourn.engine.simulation import sampler as sampler
 from tests.engine.building import problem_of, swept
@@ -44,7 +45,7 @@ def once(delay):
 )
 def test_each_law_is_drawn_from_its_cdf(delay):
     shares = [0.05, 0.5, 0.9]
-    levels = constant_law(delay, "", Files()).quantile(np.array(shares))
+    levels = constant_law(delay, "", Scope(Files())).quantile(np.array(shares))
     measure = {"of": "passage_time", "until": "done", "stat": "cdf", "level": levels}
     assert agrees(sojourn.solve(once(delay), measure | SIMULATED), shares)
 

@@ -163,6 +163,37 @@ def test_a_cell_that_may_be_missing_is_pointed_out(plan_of, tmp_path):
         plan_of("{table: t.csv}")
 
 
+def test_a_cell_that_divides_by_zero_is_pointed_out(plan_of, tmp_path):
+    write(tmp_path, "t.csv", "fail,mend\n1,1/10\n3,1/0")
+    with pytest.warns(UserWarning, match="t.csv: line 3, column 'mend': '1/0' divides by zero"):
+        plan_of("{table: t.csv}")
+
+
+@pytest.mark.parametrize(
+    ("sweep", "hours"),
+    [
+        ("{grid: {mend: 'range(1 day, 3 days, 1 day)'}}", [24, 48]),
+        ("{grid: {mend: [1 week, 30 minutes]}}", [0.5, 168]),
+        ("{zip: {plan: {mend: 'linspace(1 day, 2 days, 3)'}}}", [24, 36, 48]),
+        ("{vary: {mend: 'geomspace(1 day, 4 days, 3)'}}", [1.5, 24, 48, 96]),
+        ("{sample: {size: 1, over: {mend: 'deterministic(2 days)'}}}", [48]),
+        ("{table: t.csv}", [8760, 2]),
+    ],
+)
+def test_a_sweep_takes_units_of_time(plan_of, tmp_path, sweep, hours):
+    write(tmp_path, "t.csv", "fail,mend\n1,1 year\n1,2")
+    assert columns(plan_of(sweep, "+model.time_unit=hour"))["mend"].tolist() == hours
+
+
+@pytest.mark.parametrize("name", ["pi", "day"])
+def test_a_parameter_named_as_a_constant_keeps_its_meaning_in_a_sweep(plan_of, name):
+    own = ["+model.time_unit=hour", f"+model.parameters.{name}=5"]
+    plan = plan_of(f"{{grid: {{mend: [2*{name}, 3*{name}]}}}}", *own)
+    assert plan.problem.evaluate("mend", "", columns(plan), 2).tolist() == [10, 15]
+    with pytest.raises(InputError, match=f"unknown name '{name}'"):
+        plan_of(f"{{grid: {{mend: 'linspace(1, {name}, 2)'}}}}", *own)
+
+
 @pytest.mark.parametrize("method", ["sobol", "latin", "random", "saltelli"])
 def test_a_sample_drawn_in_pieces_is_the_same_sample(plan_of, monkeypatch, method):
     over = "{fail: 'weibull(2, 1)', mend: [1, 2, 3]}"
