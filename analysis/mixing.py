@@ -24,7 +24,8 @@ def sign_of_other_runs(dataset: xr.Dataset) -> str:
         if "left_out" in variable.attrs and "comment" in variable.attrs:
             return f"{name} was solved on an earlier model"
     stacked = {n for n, index in dataset.indexes.items() if isinstance(index, pd.MultiIndex)}
-    for name in [*map(str, dataset.dims), *roles.selected(dataset)]:
+    labels = {} if _is_as_opened(dataset) else roles.selected(dataset)
+    for name in [*map(str, dataset.dims), *labels]:
         if name not in own | stacked and not roles.measure_key(dataset, name):
             return f"'{name}' is not from that run's sweep"
     for name, index in dataset.indexes.items():
@@ -37,6 +38,15 @@ def sign_of_other_runs(dataset: xr.Dataset) -> str:
         if _has_more(dataset[name], swept[name], units):
             return f"'{name}' has values that this run did not sweep"
     return ""
+
+
+def _is_as_opened(dataset: xr.Dataset) -> bool:
+    """Joining copies the values, so a label on such a dataset is the user's own.
+
+    xarray has no public way to ask. Should its wrapper change, the answer is the cautious one.
+    """
+    measures = [dataset[name].variable for name in roles.measure_names(dataset)]
+    return {type(getattr(v, "_data", None)).__name__ for v in measures} == {"MemoryCachedArray"}
 
 
 def _has_more(coordinate: xr.DataArray, written: object, units: Scope) -> bool:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sojourn.engine.base.errors import InputError
 from sojourn.storage.census import Census, Superseded, superseded_values, take_census
 from sojourn.storage.corrections import VINTAGE
@@ -110,7 +112,10 @@ def run_experiment(
         warnings.warn(f"{report.store.location}: {values}", stacklevel=3)
     dataset = asked_part(dataset_of(Store.open(report.store.location)), report.selection)
     # In memory, it outlives a later run that extends or replaces the store.
-    return dataset.load() if dataset.nbytes <= _LOADED_BYTES else dataset
+    # Not by `load`, which drops the wrapper that tells it from a join of runs (analysis/mixing.py).
+    for variable in dataset.variables.values() if dataset.nbytes <= _LOADED_BYTES else ():
+        np.asarray(variable)
+    return dataset
 
 
 def run_to_store(

@@ -1,5 +1,7 @@
 """Runs joined by `xr.concat`, which keeps the first one's fixed parameters."""
 
+import shutil
+
 import pandas as pd
 import pytest
 import xarray as xr
@@ -39,3 +41,15 @@ def test_the_remedy_works_and_one_run_needs_none(runs):
     assert xr.concat(marked, "case").sojourn.best(maximize="lam").value == 3
     for part in (runs[0], runs[0].isel(mu=0), runs[0].assign_coords(price=runs[0].mu * 2)):
         assert part.sojourn.best(minimize="lam").value == 2
+
+
+def test_a_label_of_ones_own_is_no_sign_of_another_run(runs):
+    for part in (runs[1], runs[1].sel(mu=[4])):
+        assert part.assign_coords(site="north").sojourn.best(minimize="lam").value == 3
+
+
+def test_a_run_outlives_its_store(tmp_path):
+    run = sojourn.run(repairable(tmp_path / "gone.zarr", [1, 4]), ["lam=3"])
+    shutil.rmtree(tmp_path / "gone.zarr")
+    assert run.sel(mu=[4]).avail.values.ravel() == pytest.approx([4 / 7])
+    assert run.copy(deep=True).avail.data.ravel() == pytest.approx([1 / 4, 4 / 7])
