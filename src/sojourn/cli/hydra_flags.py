@@ -3,6 +3,8 @@
 import json
 from argparse import ArgumentParser, Namespace
 
+from sojourn.escaping import printable
+
 
 def declare_hydra_flags(parser: ArgumentParser, printing: bool = True) -> None:
     parser.add_argument(
@@ -29,5 +31,8 @@ def print_config(arguments: Namespace) -> int:
     from sojourn.sweeps.experiment.yaml_text import write_yaml
 
     experiment = load_experiment(arguments.experiment, overrides_of(arguments))
-    print(write_yaml(experiment.resolved), end="")
+    for family, each in experiment.families().items():
+        if family:
+            print(f"--- # model={printable(family)}")
+        print(write_yaml(each.resolved), end="")
     return 0

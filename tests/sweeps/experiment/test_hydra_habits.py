@@ -99,6 +99,13 @@ def test_the_flags_of_a_hydra_application(capsys, tmp_path):
     assert sojourn.open("results/main.zarr").up.values == pytest.approx([0.5, 0.75])
 
 
+def test_each_family_is_printed_as_an_experiment_of_its_own(capsys):
+    assert main(["run", "conf/main", "model=unit,timed", "--cfg", "job"]) == 0
+    unit, timed = map(parse_yaml, capsys.readouterr().out.split("--- ")[1:])
+    assert "models" not in unit and unit["measures"] == timed["measures"]
+    assert "rate" in unit["model"]["events"]["fix"] and "delay" in timed["model"]["events"]["fix"]
+
+
 def test_solve_takes_a_family_a_model_file_or_an_experiment(monkeypatch):
     up = {"of": "steady_reward", "reward": "up"}
     assert sojourn.solve("conf/main.yaml", "up", mu=6).value == pytest.approx(0.75)
