@@ -111,7 +111,7 @@ def _sum(a: _Trend, b: _Trend) -> _Trend:
 def _past(a: _Trend, threshold: float) -> _Trend:
     """A function of `a` that is constant where |a| exceeds the threshold."""
     drifts = (a.slope != 0) & np.isfinite(a.period)
-    beyond = (threshold + a.size) / np.abs(a.slope) * (1 + TIE)
+    beyond = (threshold + a.size) / np.where(drifts, np.abs(a.slope), 1.0) * (1 + TIE)
     settled = np.where(drifts, np.maximum(a.settled, beyond), a.settled)
     return _Trend(np.zeros(1), np.where(drifts, 0.0, a.period), settled, np.full(1, np.inf))
 

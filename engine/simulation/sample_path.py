@@ -7,9 +7,10 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.deadline import checkpoint
-from sojourn.engine.base.errors import InputError
+from sojourn.engine.base.errors import InputError, UnsolvedError
 from sojourn.engine.base.terms import Accuracy, Statistic
-from sojourn.engine.language.expression import ZERO, number
+from sojourn.engine.calendar.as_clocks import as_clocks
+from sojourn.engine.language.expression import NOW, ZERO, number
 from sojourn.engine.language.measure import Measure, Subject
 from sojourn.engine.language.model import Model, Reward
 from sojourn.engine.simulation import walk
@@ -34,11 +35,14 @@ class SamplePath:
 
 def sample_path(model: Model, point: Mapping[str, float], time: float, seed: int) -> SamplePath:
     """Each event earns its own number, so the walk's earnings tell which one has fired."""
-    if model.has_calendar:
-        remedy = "This needs a model without `time`, `every`, `at` and proof tests."
-        raise InputError("path", "the model follows a calendar", remedy)
     marking = Reward(ZERO, {at: number(at + 1) for at in range(len(model.events))})
     measure = Measure("path", Subject.ACCUMULATED_REWARD, Statistic.MEAN, Accuracy(), marking)
+    if model.has_calendar:
+        try:
+            (clocked,) = as_clocks(model, measure, point, np.array([float(time)]), np.zeros((1, 1)))
+        except UnsolvedError as fault:
+            raise InputError("path", str(fault), "Ask for a shorter time.") from None
+        model, measure, point = clocked.model, clocked.measure, {**point, NOW.value: 0.0}
     tables = ModelTables(model, measure, None)
     layout = StateLayout(tables.dynamics, point)
     goal = tables.goal(layout, walk.EARNED_BY, np.array([float(time)]), layout.initial_states())
@@ -56,8 +60,8 @@ def sample_path(model: Model, point: Mapping[str, float], time: float, seed: int
         sums = walker.sums
         now, event = sums[walk.NOW] + sums[walk.NOW_LOW], round(sums[walk.EARNED] - before) - 1
         before = sums[walk.EARNED]
-        if event < 0 and steps:  # an event that the simulator added, such as a draw of the start
-            event = steps.pop()[1]
+        if event < 0 and steps:  # an event that the simulator added, as for a draw or a date
+            now, event, _ = steps.pop()
         steps.append((now, event, state))
         if len(steps) > _MOST_EVENTS:
             problem = f"it has more than {_MOST_EVENTS:,} events by time {now:.6g}"

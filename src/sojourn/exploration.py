@@ -51,6 +51,9 @@ class Exploration:
 
     @cached_property
     def _part(self) -> Slice:
+        if self._point.instance.model.has_calendar:
+            problem = "it follows a calendar, so it has no fixed transitions"
+            raise InputError("model", problem, "Look at a sample path: --path T, or path(T).")
         return explored_point(self._point.instance, self._point.numbers, self._point.context)
 
     @cached_property
@@ -66,20 +69,20 @@ class Exploration:
     def _tangible(self) -> Ints:
         return np.flatnonzero(~self._part.process.graph.vanishing)
 
-    @cached_property
-    def _all_states(self) -> pd.DataFrame:
+    def _table(self, start: int, stop: int) -> pd.DataFrame:
         space = self._part.space
-        return pd.DataFrame(_columns(space.layout, space.states[self._order]))
+        states = space.states[self._order[start:stop]]
+        return pd.DataFrame(_columns(space.layout, states), pd.RangeIndex(start, stop))
 
     @cached_property
     def states(self) -> pd.DataFrame:
         """The states in which time passes, with a column for each variable."""
-        return self._all_states.iloc[: len(self._tangible)]
+        return self._table(0, len(self._tangible))
 
     @cached_property
     def vanishing(self) -> pd.DataFrame:
         """The states that an immediate event leaves at once."""
-        return self._all_states.iloc[len(self._tangible) :]
+        return self._table(len(self._tangible), len(self._order))
 
     @cached_property
     def transitions(self) -> pd.DataFrame:
@@ -180,7 +183,7 @@ class Exploration:
             "time": found.times,
             "event": _categories([e.name for e in model.events], found.events),
         }
-        columns = _columns(found.layout, found.states)
+        columns = _columns(found.layout, found.states, len(model.variables))
         return pd.DataFrame(
             steps | {f"state_{k}" if k in steps else k: v for k, v in columns.items()}
         )
@@ -209,10 +212,10 @@ class Exploration:
         return html_table((), self._summary().items())
 
 
-def _columns(layout: StateLayout, states: Ints) -> dict[str, Any]:
-    """A variable that the model's form added is shown only where it tells states apart."""
+def _columns(layout: StateLayout, states: Ints, count: int | None = None) -> dict[str, Any]:
+    """The first `count` variables; one that the model's form added only if it is ever set."""
     columns: dict[str, Any] = {}
-    for at, variable in enumerate(layout.variables):
+    for at, variable in enumerate(layout.variables[:count]):
         values = layout.values(states, at)
         if variable.values is not None:
             columns[variable.name] = pd.Series(variable.values.labels).to_numpy()[values]

@@ -75,3 +75,28 @@ def test_a_path_starts_after_its_start_is_drawn_and_may_end():
     path = sojourn.explore({"components": {"relay": {"count": 3, "probability": 1}}}).path(9)
     assert len(path) == 1 and path.event.isna().all() and path.iloc[0, 2] == 3
     assert sojourn.explore(COVERAGE).path(1e6).s.iloc[-1] == "crashed"
+
+
+def test_the_draws_of_a_random_start_are_no_part_of_the_states():
+    inside = sojourn.explore({"components": {"relay": {"count": 2, "probability": 0.5}}})
+    assert len(inside.states) == 3 and not any("draws" in name for name in inside.states)
+    assert list(inside.path(1)) == ["time", "event", *inside.states]
+
+
+@pytest.mark.parametrize(
+    "rate", ["100 * (time % 10 > 4)", "100 * max(0, sin(pi * (1 + time / 5)))"]
+)
+def test_a_path_follows_the_calendar(rate):
+    events = {
+        "fail": {"when": "up", "rate": rate, "then": {"up": False}},
+        "test": {"every": 10, "then": {"up": True}},
+    }
+    inside = sojourn.explore({"state": {"up": {"initial": True}}, "events": events})
+    path = inside.path(33)
+    assert list(path) == ["time", "event", "up"] and path.time[0] == 0
+    assert path.event[1:].tolist() == ["fail", "test"] * 3
+    assert path.up.tolist() == [True, False] * 3 + [True]
+    assert path.time[2::2].tolist() == pytest.approx([10, 20, 30])
+    assert (path.time[1::2] % 10).between(4, 6).all()
+    with pytest.raises(sojourn.InputError, match="calendar.*sample path"):
+        len(inside.states)
