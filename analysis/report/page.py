@@ -24,6 +24,7 @@ from sojourn.analysis.report.chart_data import chart_data
 from sojourn.analysis.report.diagram import state_diagram
 from sojourn.analysis.report.extremes import extremes
 from sojourn.analysis.report.failing import failure_groups
+from sojourn.analysis.report.fits import fit_figures
 from sojourn.analysis.summary import summarize
 from sojourn.analysis.wording import briefly, counted, titled, unit_of
 from sojourn.storage.reading import measure_names, open_store
@@ -75,7 +76,11 @@ def render(location: Location, sample_path: Picture | None = None) -> str:
     script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     sources = {"The experiment, as it was resolved": _as_yaml(dict(provenance.experiment))}
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
     return environment.from_string(_asset("page.html")).render(
         summary=summary,
@@ -97,6 +102,7 @@ def render(location: Location, sample_path: Picture | None = None) -> str:
         if sample_path
         else "",
         missing=parts.missing,
+        fits=parts.make("The fits", fit_figures, store),
         model=_cut(_as_yaml(provenance.experiment.get("model", {}))),
         sources={name: _cut(text) for name, text in (sources | dict(provenance.files)).items()},
         store_name=PurePath(store.location).name,

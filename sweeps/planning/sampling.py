@@ -14,6 +14,7 @@ from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.values import constant_number, count_values
 from sojourn.sweeps.experiment.sweep_section import Sampled
 from sojourn.sweeps.planning.dimension import Column, Dimension, written_column
+from sojourn.sweeps.planning.fit_sampling import fitted_draws
 
 _INTERVAL = re.compile(r"\s*(uniform|loguniform)\s*\(([^,]*),([^,]*)\)\s*")
 _SOBOL_BITS = 32
@@ -23,20 +24,23 @@ _MOST_CHOICES = 10_000_000
 
 def sampled_dimension(part: Sampled, seed: int, units: Scope) -> Dimension:
     """Unless it is Latin, a larger sample with the same seed begins with the smaller one."""
+    fitted = fitted_draws(part, files)
     quantiles = {
         name: _quantile_function(law, f"sweep.sample.over.{name}", units)
         for name, law in part.over.items()
+        if name not in fitted
     }
-    if not quantiles:
+    if not part.over:
         remedy = "Write {parameter: distribution, ...} under it."
         raise InputError("sweep.sample.over", "has no parameter", remedy)
     columns: dict[str, Column] = {}
     start = 0
-    for cube in _unit_cube(part.method, part.size, len(quantiles), np.random.default_rng(seed)):
+    for cube in _unit_cube(part.method, part.size, len(part.over), np.random.default_rng(seed)):
         # Probabilities 0 and 1 would give a rate of 0 or an infinite value.
         np.clip(cube, 2.0**-53, 1 - 2.0**-53, out=cube)
-        for index, (name, quantile) in enumerate(quantiles.items()):
-            values = quantile(np.ascontiguousarray(cube[:, index]))
+        for index, name in enumerate(part.over):
+            own = np.ascontiguousarray(cube[:, index])
+            values = fitted[name](cube) if name in fitted else quantiles[name](own)
             if not start:
                 columns[name] = np.empty(part.points, values.dtype)
             columns[name][start : start + len(cube)] = values
