@@ -46,6 +46,8 @@ LABELS = (
     ("search", ErrorKind.BOUND),
     ("search", ErrorKind.ESTIMATE),
     ("search", ErrorKind.CONFIDENCE),
+    ("truncation", ErrorKind.BOUND),
+    ("truncation", ErrorKind.ESTIMATE),
 )
 _DERIVING = ("search", "formula", "differentiation", "differences")
 KIND_OF_LABEL = np.array([kind for _, kind in LABELS], np.int8)

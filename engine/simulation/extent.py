@@ -36,7 +36,8 @@ def _of(expr: Expr, operands: list[Extent], layout: StateLayout) -> Extent:
         case "parameter", _:
             return _hull(*layout.numbers[expr.value])
         case "variable", _:
-            return _hull(*layout.fields[expr.value, 3:])
+            low, high = layout.fields[expr.value, 3:]
+            return _hull(low, math.inf if expr.value in layout.open else high)
         case "lookup", _:
             return _hull(expr.value.numbers.min(), expr.value.numbers.max())
         case "==" | "<" | "<=" | "not", _:

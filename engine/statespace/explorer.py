@@ -25,15 +25,33 @@ _LARGEST_COPY = 2**25
 _RECORDED_AT_FIRST = 16_000_000
 _BYTES_PER_STATE, _BYTES_PER_TRANSITION = 80, 24  # with the room that a solver then needs
 _SURELY_FITS = 50_000_000  # bytes
+_TRIED_WHEN_OPEN = 50_000  # guards may bound what `max` does not
+_OPEN = "it is infinite, so the states cannot all be listed"
+
+
+def is_about_size(message: str) -> bool:
+    return message.startswith("limits.states: ") or _OPEN in message
 
 
 class Exploration:
-    """The finished tables, or as much as was found before `fault`."""
+    """The finished tables, or as much as was found before `fault`.
 
-    def __init__(self, dynamics: Dynamics, point: Mapping[str, float], limit: int) -> None:
+    Given `kept` states, the initial ones first, it expands only those. One more state, with no
+    transitions, then stands for all the others that they lead to.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, point: Mapping[str, float], limit: int, kept: Ints | None = None
+    ) -> None:
         self.dynamics, self.limit = dynamics, min(limit, 2**31 - 2**20)
         self.layout = StateLayout(dynamics, point)
         initial, self.initial = self.layout.initial_states()
+        self._last, self.dropped = 2**31, 0
+        if kept is not None:
+            initial, self._last, self.limit = kept, len(kept) - 1, 2**31 - 2**20
+        self._open = self.layout.open if kept is None else ()
+        if self._open:
+            self.limit = min(self.limit, _TRIED_WHEN_OPEN)
         width = max(
             1, min(dynamics.program.width, _BLOCK_TRANSITIONS // (len(dynamics.branches) + 1))
         )
@@ -59,7 +77,7 @@ class Exploration:
         self._case_index: Ints = np.zeros(1, np.uint32)
         self.fault: InputError | None = None
         try:
-            self._search()
+            self._search() if kept is None else self._search_kept(len(kept))
         except InputError as fault:
             self.fault = fault.with_traceback(None)
         self._trim()
@@ -74,6 +92,19 @@ class Exploration:
         counts[[EXPANDED, TRANSITIONS, CLOCKS]] = resume
         while counts[EXPANDED] < counts[STATES]:
             self._advance(record=True)
+
+    def _search_kept(self, kept: int) -> None:
+        counts = self.counts
+        while counts[EXPANDED] < kept:
+            self._advance(record=True)
+        self.dropped = int(counts[STATES]) - kept
+        if self.dropped:
+            counts[STATES] = kept + 1
+            self.states[kept] = self.states[0]
+            np.minimum(self.target, kept, out=self.target)
+            self.row_start[kept + 1] = self.row_start[kept]
+            if self.dynamics.has_delays:
+                self.clock_start[kept + 1] = self.clock_start[kept]
 
     def _advance(self, record: bool) -> None:
         checkpoint()
@@ -120,6 +151,12 @@ class Exploration:
     def _check_size(self) -> None:
         states, transitions = self.counts[STATES], self.counts[TRANSITIONS]
         smaller = "bound the variables more tightly, or set `method: simulation` on the measures."
+        if states > self.limit and self._open:
+            raise InputError(
+                f"{self.layout.variables[self._open[0]].key}.max",
+                _OPEN,
+                "Give a finite `max` for this; only `truncation` and `simulation` do without.",
+            )
         if states > self.limit:
             raise InputError(
                 "limits.states",
@@ -138,7 +175,7 @@ class Exploration:
     def _make_room(self, record: bool) -> Ints:
         counts = self.counts
         room = counts[: CLOCKS + 1] + np.clip(counts[: CLOCKS + 1], 1024, 8 * _STATES_PER_SLICE)
-        room[EXPANDED] = counts[EXPANDED] + _STATES_PER_SLICE
+        room[EXPANDED] = min(counts[EXPANDED] + _STATES_PER_SLICE, self._last)
         room[STATES] = max(counts[STATES], min(room[STATES], self.limit))
         size = room + self._block
         self.states = _grown(self.states, size[STATES])

@@ -87,7 +87,7 @@ def expand(
             if counts[which] > room[which]:
                 return
         first = counts[EXPANDED]
-        lanes = min(width, counts[STATES] - first)
+        lanes = min(width, counts[STATES] - first, room[EXPANDED] + 1 - first)
         unpack(fields, states, first, lanes, registers)
         execute(code, pool, registers, lanes)
         made = 0

@@ -28,9 +28,12 @@ from sojourn.engine.statespace.state_layout import SUM_TOLERANCE, UNDEFINED_REME
 
 
 class StateSpace:
-    def __init__(self, dynamics: Dynamics, point: Mapping[str, float], limit: int) -> None:
+    def __init__(
+        self, dynamics: Dynamics, point: Mapping[str, float], limit: int, kept: Ints | None = None
+    ) -> None:
         self.dynamics = dynamics
-        self._found = found = Exploration(dynamics, point, limit)
+        self._found = found = Exploration(dynamics, point, limit, kept)
+        self.dropped = found.dropped
         self.layout, self.states, self.fault = found.layout, found.states, found.fault
         self._cases = positions_by_value(found.case_event)
         self._live = found.slot_kind != DEAD
@@ -101,7 +104,8 @@ class StateSpace:
 
     def process(self, numbers: Numbers, weights: Floats, faults: Faults) -> Process | None:
         """The process at the points that this adds no fault for; None if there is none."""
-        self._check_weights(numbers, weights, faults)
+        if self.fault is None or not self.layout.open:  # far out, a sound rate may overflow
+            self._check_weights(numbers, weights, faults)
         if self.fault is not None:
             faults.add(np.ones(1, np.bool_), self.fault)
             return None

@@ -36,6 +36,12 @@ class VariableAxis:
                 self.name, tuple(dict.fromkeys(self.labels + variable.values.labels))
             )
         bounds = evaluate([variable.low, variable.high], numbers)
+        if (bounds[1] == np.inf).any():
+            raise InputError(
+                f"{key}.variable",
+                f"'{self.name}' has no greatest value",
+                f"Give it a finite `max`, or ask for the probability of {self.name} <= LEVEL.",
+            )
         bounds = bounds[:, np.isfinite(bounds).all(axis=0) & (bounds[0] <= bounds[1])]
         if not bounds.size:
             return self

@@ -26,6 +26,10 @@ class StateLayout:
         self.numbers = {name: np.array([value]) for name, value in point.items()}
         exprs = [expr for v in self.variables for expr in (v.low, v.high, v.initial)]
         settings = evaluate(exprs, self.numbers).reshape(-1, 3).tolist()
+        self.open = tuple(at for at, (_, high, _) in enumerate(settings) if high == np.inf)
+        """The variables with no `max`. Their fields hold more than any path can count up to."""
+        for at in self.open:
+            settings[at][1] = _LARGEST
         rows, word, shift = [], 0, 0
         for variable, (low, high, initial) in zip(self.variables, settings, strict=True):
             _check_range(variable, low, high, initial)
@@ -117,7 +121,7 @@ def _check_range(variable: Variable, low: float, high: float, initial: float) ->
             raise InputError(
                 f"{variable.key}.{word}",
                 f"it is {value:.12g}",
-                "Make it a whole number of at most 15 digits.",
+                f"Make it a whole number of at most 15 digits{', or .inf' * (word == 'max')}.",
             )
     if low > high:
         raise InputError(

@@ -22,7 +22,7 @@ from sojourn.engine.statespace.oddities import dead_end, idle_events
 from sojourn.engine.strategies.averaging import at_time_zero, averaged, may_move_at_once
 from sojourn.engine.strategies.choice import forecast, may_pass_on, ranking_for, unanswered
 from sojourn.engine.strategies.question_builder import BuiltQuestion, QuestionBuilder
-from sojourn.engine.strategies.size import too_large
+from sojourn.engine.strategies.size import size_faults, too_large
 from sojourn.engine.strategies.strategy import Instance, Reply, Request, SolveContext
 from sojourn.engine.transforms.entries import may_miscount
 
@@ -35,10 +35,17 @@ class Exploring:
 
     def describe(self, requests: Sequence[Request], context: SolveContext) -> Description:
         first = requests[0]
-        if large := too_large(first.instance, first.numbers, 1, context.limits.states).messages:
-            passed = {r.measure.key: Forecast("", large[0], 0.0, passed_on=True) for r in requests}
+        large = too_large(first.instance, first.numbers, 1, context.limits.states)
+        plainly = not large.clear[0]
+        part = next(context.spaces.slices(first.instance.dynamics, first.numbers, large), None)
+        if part is None:
+            if not (plainly or size_faults(large)[0]):
+                raise InputError("", large.messages[0])
+            said = large.messages[0]
+            cause = said.partition(". ")[0]  # its remedies are for a forced method
+            onward = Forecast("", cause, 0.0, passed_on=True, details=(said.rstrip("."),))
+            passed = {r.measure.key: onward for r in requests}
             return Description(None, None, "not explored", "the model is too large", passed)
-        part = explored_point(first.instance, first.numbers, context)
         builder, forecasts = QuestionBuilder(part), {}
         for request in requests:
             measure, faults = request.measure, Faults(1)
@@ -57,16 +64,16 @@ class Exploring:
         first, replies = requests[0], [Reply(request) for request in requests]
         # Too large is a reason and no fault: a strategy that keeps fewer states may take over.
         faults = too_large(first.instance, first.numbers, first.points, context.limits.states)
-        large = np.flatnonzero(~faults.clear)
-        for reply in replies:
-            reply.reasons.absorb(faults, np.arange(first.points))
+        large = ~faults.clear
         for part in context.spaces.slices(first.instance.dynamics, first.numbers, faults):
-            _solve_slice(part, requests, replies)
+            solve_slice(part, requests, replies)
             for reply in replies:
                 reply.states[part.points] = part.process.graph.states
-        faults.index[large] = -1
-        for reply in replies:
-            reply.faults.absorb(faults, np.arange(first.points))
+        large |= size_faults(faults)
+        for number, message in enumerate(faults.messages):
+            for reply in replies:
+                reply.reasons.add(large & (faults.index == number), message.rstrip("."))
+                reply.faults.add(~large & (faults.index == number), message)
         return replies
 
 
@@ -90,7 +97,7 @@ def questions(
     faults.absorb(found, points)
 
 
-def _solve_slice(part: Slice, requests: Sequence[Request], replies: Sequence[Reply]) -> None:
+def solve_slice(part: Slice, requests: Sequence[Request], replies: Sequence[Reply]) -> None:
     builder = QuestionBuilder(part)
     by_process: dict[int, list[tuple[Measure, Reply, BuiltQuestion, Ranking]]] = {}
     for request, reply in zip(requests, replies, strict=True):

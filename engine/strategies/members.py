@@ -9,6 +9,7 @@ from sojourn.engine.strategies.orders import Ordering
 from sojourn.engine.strategies.pausing import Pausing
 from sojourn.engine.strategies.simulating import Simulating
 from sojourn.engine.strategies.strategy import Strategy
+from sojourn.engine.strategies.truncation.strategy import Truncating
 
 STRATEGIES: tuple[Strategy, ...] = (
     Ordering(),
@@ -19,5 +20,6 @@ STRATEGIES: tuple[Strategy, ...] = (
     Discounting(),
     Pausing(),
     Exploring(),
+    Truncating(),
     Simulating(),
 )

@@ -13,8 +13,9 @@ from sojourn.engine.process.outcome import Description, Forecast
 from sojourn.engine.protocol.question import Answer
 from sojourn.engine.statespace.cache import point_of
 from sojourn.engine.strategies.choice import ERROR_WORDS
-from sojourn.engine.strategies.size import too_large
+from sojourn.engine.strategies.size import most_bits, past_the_limit
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
+from sojourn.engine.strategies.truncation.stability import may_be_infinite, no_long_run
 
 if TYPE_CHECKING:
     from sojourn.engine.simulation.simulate import Task
@@ -37,6 +38,8 @@ class Simulating:
         for request in requests:
             if _left_to_the_user(request, context)[0]:
                 forecasts[request.measure.key] = Forecast("", "", 0.0, passed_on=True)
+            elif refusal := no_long_run(request, 0, context, needs_proof=True):
+                forecasts[request.measure.key] = Forecast("", refusal, 0.0)
         return Description(None, None, "not explored", "every measure is simulated", forecasts)
 
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
@@ -48,9 +51,10 @@ def _left_to_the_user(request: Request, context: SolveContext) -> Bools:
     rare events are a poor exchange for a model that might be made smaller."""
     if request.measure.method != "auto" or any(e.law for e in request.instance.model.events):
         return np.zeros(request.points, np.bool_)
-    return ~too_large(
-        request.instance, request.numbers, request.points, context.limits.states
-    ).clear
+    past = past_the_limit(request.instance, request.numbers, request.points, context)
+    # With no `max` there is no smaller model; but paths cannot show that a value is infinite.
+    finite = most_bits(request.instance, request.numbers) < np.inf
+    return past & (finite | may_be_infinite(request.measure))
 
 
 def _simulated(request: Request, context: SolveContext) -> Reply:
@@ -60,6 +64,9 @@ def _simulated(request: Request, context: SolveContext) -> Reply:
     reply, model = Reply(request), request.instance.model
     for point in np.flatnonzero(~_left_to_the_user(request, context)).tolist():
         values, here = point_of(request.numbers, point), np.array([point])
+        if refusal := no_long_run(request, point, context, needs_proof=True):
+            reply.faults.add(here, refusal)
+            continue
         for times, columns in request.members:
             cells = (times, columns, point)
             if request.wanted is not None and not request.wanted[cells].any():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats
+from sojourn.engine.base.arrays import Bools, Floats
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.grouping import equal_columns
 from sojourn.engine.base.terms import Timing
@@ -15,7 +15,8 @@ from sojourn.engine.language.expression import ZERO, Expr, walk
 from sojourn.engine.language.model import Branch, Event, Model
 from sojourn.engine.language.ranges import UNKNOWN, Range, range_of
 from sojourn.engine.statespace.cache import check_requirements, numbers_at
-from sojourn.engine.strategies.strategy import Instance
+from sojourn.engine.statespace.explorer import is_about_size
+from sojourn.engine.strategies.strategy import Instance, SolveContext
 
 _SOON_EXPLORED = 1_000_000
 _MOST_STEPS = 300_000  # of interval arithmetic, about a second
@@ -35,7 +36,8 @@ def most_bits(instance: Instance, numbers: Numbers) -> Floats:
 def too_large(instance: Instance, numbers: Numbers, count: int, limit: int) -> Faults:
     """The points that surely have more than `limit` states, each with what to do about it."""
     model, found, bits = instance.model, Faults(count), math.log2(max(limit, _SOON_EXPLORED))
-    suspect = np.broadcast_to(most_bits(instance, numbers) > bits, count)
+    most = most_bits(instance, numbers)
+    suspect = np.broadcast_to((most > bits) & (most < np.inf), count)
     if not suspect.any() or model.has_calendar:
         return found
     unsound = Faults(count)
@@ -53,6 +55,25 @@ def too_large(instance: Instance, numbers: Numbers, count: int, limit: int) -> F
         if (least := instance.kept[key]) > bits + 1e-9:
             found.add(points[group], _refusal(least, limit))
     return found
+
+
+def size_faults(faults: Faults) -> Bools:
+    """[point] exploring stopped for no other reason than the number of states."""
+    return np.array([*map(is_about_size, faults.messages), False])[faults.index]
+
+
+def past_the_limit(
+    instance: Instance, numbers: Numbers, count: int, context: SolveContext
+) -> Bools:
+    """[point] the model cannot be explored whole. The cache remembers a search that failed."""
+    found = too_large(instance, numbers, count, context.limits.states)
+    plainly = ~found.clear
+    if instance.model.has_calendar:  # it has no one state space
+        return plainly
+    found.add(most_bits(instance, numbers) < math.log2(min(context.limits.states, 10_000)), "fits")
+    for _ in context.spaces.slices(instance.dynamics, numbers, found):
+        pass
+    return plainly | size_faults(found)
 
 
 def _refusal(bits: float, limit: int) -> str:

@@ -24,7 +24,7 @@ from sojourn.engine.strategies.modules.periodicity import (
     may_move_at_fixed_times,
 )
 from sojourn.engine.strategies.modules.pieces import Piece, Shape
-from sojourn.engine.strategies.size import too_large
+from sojourn.engine.strategies.size import size_faults, too_large
 from sojourn.engine.strategies.strategy import Instance, Reply, Request, SolveContext
 
 
@@ -134,9 +134,10 @@ def _name_faults(
     """A shape's messages name its first piece, so the one at fault is explored as itself."""
     instance, own = _explored(Instance(piece.model, {})), numbers_at(numbers, points)
     found = too_large(instance, own, len(points), context.limits.states)
-    if not (fits := found.clear).all():
-        reply.reasons.add(points[~fits], f"the module of {piece.name} is too large")
+    fits = found.clear
     for _ in context.spaces.slices(instance.dynamics, own, found):
         pass
+    fits &= ~size_faults(found)
+    reply.reasons.add(points[~fits], f"the module of {piece.name} is too large")
     found.index[~fits] = -1
     reply.faults.absorb(found, points)

@@ -4,8 +4,11 @@ import math
 import textwrap
 from argparse import Namespace
 
+from sojourn.analysis.fit_summary import CAVEAT, agreement, fit_heading, fitted_arguments
 from sojourn.analysis.wording import point_label
 from sojourn.cli.hydra_flags import overrides_of, print_config
+from sojourn.engine.distributions.fitting import Fit
+from sojourn.engine.language.fits import fits_in
 from sojourn.engine.process.outcome import Description
 from sojourn.escaping import printable
 from sojourn.sweeps.execution.interrupts import hearing_interrupts
@@ -31,6 +34,7 @@ def execute(arguments: Namespace) -> int:
     _line("points", _points(plan, found))
     _line("store", f"{experiment.output}, about {size_text(found.store_bytes)}")
     _line("cluster", found.cluster)
+    _show_fits(fits_in(experiment.resolved, experiment.files.texts))
     _show_probes(found.probes, arguments.why)
     if found.seconds >= _LONG_SECONDS:
         print()
@@ -54,6 +58,17 @@ def _points(plan: Plan, found: Preview) -> str:
         text += f" ({' x '.join(f'{name} {size:,}' for name, size in sizes.items())})"
     about = "about " if total != plan.size else ""
     return text + (f", of which {about}{found.skipped:,} skipped" if found.skipped else "")
+
+
+def _show_fits(fits: list[tuple[str, Fit]]) -> None:
+    for file, fit in fits:
+        print()
+        _line("fit", fit_heading(file, fit))
+        for name, text in fitted_arguments(fit):
+            _line(name, text)
+        _line("agreement", agreement(fit))
+    if fits:
+        _line("note", CAVEAT)
 
 
 def _show_probes(probes: tuple[Probe, ...], why: bool) -> None:
@@ -83,7 +98,11 @@ def _start_point(probe: Probe) -> None:
 
 def _show_size(found: Description) -> None:
     if found.states is None:
-        _line("states", "not explored, because every measure is simulated")
+        truncated = any(each.method == "truncation" for each in found.forecasts.values())
+        why = (
+            "those that matter are found in solving" if truncated else "every measure is simulated"
+        )
+        _line("states", f"not explored, because {why}")
     else:
         _line("states", f"{found.states:,}, with {found.transitions:,} transitions")
 
