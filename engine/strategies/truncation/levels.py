@@ -7,6 +7,7 @@ so it does not depend on the times, the levels or the measures that are asked wi
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,9 +25,10 @@ from sojourn.engine.strategies.truncation.dropped import likely_effect, proven_e
 from sojourn.engine.strategies.truncation.restating import escape, is_probability, stopped_in
 
 NAME = "truncation"
+MOST_KEPT = 2**21
 _SIZES = (64, 256, 1024, 4096, 16_384, *(2**bits for bits in range(15, 31)))
 _SMALL_CHANCE, _USEFUL_CHANCE = 1e-3, 0.05
-_HOPELESS_SIZE = 16_384
+_HOPELESS_SIZE, _HOPELESS_FACTOR = 16_384, 10.0
 _RIM_MARGIN = 4.0  # restarting thins the rim, and a tail may be long
 
 
@@ -46,6 +48,7 @@ class Progress:
         self.open: Bools = np.ones(shape, np.bool_)
         if request.wanted is not None:
             self.open &= request.wanted
+        self._lost: list[Floats] = []
         self.reason, self.fault, self.states = "limits.states leaves no room", "", 0
 
     def advance(self, truncation: Truncation) -> None:
@@ -119,10 +122,20 @@ class Progress:
             label_code(NAME, ErrorKind.BOUND),
             label_code(NAME, ErrorKind.ESTIMATE),
         )
-        # Where most escapes although the states branch widely, no number of them will do.
-        hopeless = (chance > 0.5) & (truncation.dropped > count >= _HOPELESS_SIZE)
+        wide = truncation.dropped > count >= _HOPELESS_SIZE
+        hopeless = self._out_of_reach(count, lost, found.values) & wide
         final = unanswered | hopeless | (usable & (lost <= 8 * found.errors))
         return Answer(values, errors, labels.astype(np.int8)), final
+
+    def _out_of_reach(self, count: int, lost: Floats, values: Floats) -> Bools:
+        """At the better of its last two paces, the error would still be far too large at the cap.
+
+        In a model whose states branch widely the last doublings take minutes, and gain little.
+        """
+        self._lost = [*self._lost[-2:], lost]
+        pace = np.fmax.reduce([old / new for old, new in pairwise(self._lost)] or [lost])
+        at_cap = lost / np.fmax(pace, 2.0) ** np.log2(MOST_KEPT / count)
+        return at_cap > _HOPELESS_FACTOR * self.request.measure.accuracy.allowed(values)
 
     def _take(self, found: Answer, final: Bools) -> None:
         better = self.open & ~np.isnan(found.values)

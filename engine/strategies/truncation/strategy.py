@@ -14,10 +14,10 @@ from sojourn.engine.statespace.cache import check_requirements, point_of
 from sojourn.engine.statespace.truncated import Surveyor, Truncation, with_sink
 from sojourn.engine.strategies.size import past_the_limit
 from sojourn.engine.strategies.strategy import Instance, Reply, Request, SolveContext
-from sojourn.engine.strategies.truncation.levels import NAME, Progress, sizes_up_to
+from sojourn.engine.strategies.truncation.levels import MOST_KEPT, NAME, Progress, sizes_up_to
 from sojourn.engine.strategies.truncation.stability import no_long_run
 
-_MOST_KEPT, _MOST_KEPT_WITH_DELAYS = 2**21, 2**12
+_MOST_KEPT_WITH_DELAYS = 2**12
 
 
 class Truncating:
@@ -84,7 +84,7 @@ def _solve_point(asked: list[tuple[Request, Reply]], point: int, context: SolveC
         else:
             own = replace(request.select(here), instance=instance)
             work.append((Progress(own, sink, rim), reply))
-    most = _MOST_KEPT_WITH_DELAYS if instance.dynamics.has_delays else _MOST_KEPT
+    most = _MOST_KEPT_WITH_DELAYS if instance.dynamics.has_delays else MOST_KEPT
     for size in sizes_up_to(min(most, context.limits.states)):
         waiting = [progress for progress, _ in work if progress.open.any()]
         if waiting and size >= len(surveyor.initial):

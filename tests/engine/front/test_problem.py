@@ -125,6 +125,6 @@ def test_a_point_with_too_many_states_does_not_fail_one_that_is_solved():
         "state": {"k": {"max": 1000, "initial": 0}},
         "events": {"grow": {"when": "k < 1000", "rate": "rate", "then": {"k": "k + 1"}}},
     }
-    measure = {"of": "instant_reward", "reward": "k", "time": 1}
+    measure = {"of": "instant_reward", "reward": "k", "time": 1, "method": "uniformization"}
     found = swept(model, measure, {"limits": {"states": 100}}, rate=[0.0, 1.0])
     assert (found.failure >= 0).tolist() == [False, True]

@@ -14,18 +14,19 @@ ANY_DOWN = {"of": "steady_reward", "reward": " + ".join(f"{name}.down" for name 
 
 
 def test_a_model_that_is_plainly_too_large_is_refused_without_exploring():
-    problem = problem_of(SHARED, {"m": ANY_DOWN})
+    problem = problem_of(SHARED, {"m": {**ANY_DOWN, "method": "linear"}})
     (message,) = problem.solve({}, 1)["m"].messages
     assert "at least 33,554,432 states" in message
     assert "method: simulation" in message
     assert problem.describe({}).forecasts["m"].reason == message
+    assert problem_of(SHARED, {"m": ANY_DOWN}).describe({}).forecasts["m"].method == "truncation"
     with pytest.raises(InputError, match="at least 33,554,432 states"):
         problem.process({})
     assert problem._spaces.explorations == 0
 
 
 def test_it_is_solved_where_a_rate_of_zero_makes_it_small():
-    found = swept(SHARED, ANY_DOWN, r=[0.001, 0.0])
+    found = swept(SHARED, {**ANY_DOWN, "method": "linear"}, r=[0.001, 0.0])
     assert found.failure.tolist() == [0, -1]
     assert found.values[1] == 0
 
