@@ -41,7 +41,7 @@ def _figure(file: str, fit: Fit) -> FitFigure:
     grid = np.linspace(0, end, 200)
     fitted = fit.law.tail(grid)
     # In a large fleet few have failed, and the whole picture is near 1.
-    lost = MaxNLocator(5).tick_values(0, 1 - min(fitted[-1], survival[-1]))
+    lost = np.asarray(MaxNLocator(5).tick_values(0, 1 - min(fitted[-1], survival[-1])))
     lost = lost[(lost >= 0) & (lost <= 1 + 1e-9)]
 
     def x(time: Floats) -> Floats:

@@ -155,7 +155,7 @@ class Exploration:
             raise InputError(
                 f"{self.layout.variables[self._open[0]].key}.max",
                 _OPEN,
-                "Give a finite `max` for this; only `truncation` and `simulation` do without.",
+                "Give it a finite `max` for this.",
             )
         if states > self.limit:
             raise InputError(

@@ -129,10 +129,10 @@ class Truncation:
         kind[leaving[first]] = len(process.weight) + np.arange(len(first))
         events = np.append(graph.kind_event, graph.kind_event[graph.kind[leaving[first]]])
         row_start = np.append(0, np.cumsum(np.bincount(sources[stays], minlength=sink + 1)))
-        tables = {"target": graph.target[stays], "kind": kind[stays], "kind_event": events}
+        target, kind = graph.target[stays], kind[stays]
         return replace(
             process,
-            graph=replace(graph, row_start=row_start, **tables),
+            graph=replace(graph, row_start=row_start, target=target, kind=kind, kind_event=events),
             weight=np.concatenate([process.weight, sums]),
             weight_error=float(np.diff(graph.row_start).max() * ROUNDOFF),
         )

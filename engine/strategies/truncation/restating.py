@@ -71,7 +71,7 @@ def escape(request: Request, sink: Expr, rim: Expr, found: Floats) -> Request:
             avoid=None if ends is ZERO else node("if", sink, ZERO, ends),
             must_reach=True,
         )
-        if np.isinf(arguments).all():  # what is earned on the way in, once
+        if _is_endless(measure):  # what is earned on the way in, once
             total = replace(chance, subject=Subject.TOTAL_REWARD, statistic=Statistic.MEAN)
             until = node("or", sink, ends)
             chance = replace(
@@ -84,14 +84,19 @@ def escape(request: Request, sink: Expr, rim: Expr, found: Floats) -> Request:
 def _horizons(request: Request, found: Floats) -> Floats:
     """[time, argument, 1] for how long a measure with no time of its own watches the process."""
     measure = request.measure
-    if measure.subject == Subject.TOTAL_REWARD:
+    if _is_endless(measure):
         return np.full(found.shape, np.inf)
     if measure.statistic in _SPREAD:
         return np.maximum(request.arguments, 0.0)
     if measure.statistic == Statistic.QUANTILE:
         return np.where(np.isfinite(found), 2 * np.abs(found), np.inf)
-    if measure.subject == Subject.COMPLETION_TIME:  # it outlasts fifty times its size but rarely
-        order = request.arguments if measure.statistic == Statistic.MOMENT else 1.0
-        order = 2.0 if measure.statistic == Statistic.VARIANCE else np.maximum(order, 1.0)
-        return np.where(np.isfinite(found), 50 * np.abs(found) ** (1 / order), np.inf)
-    return np.full(found.shape, np.inf)
+    order = request.arguments if measure.statistic == Statistic.MOMENT else 1.0
+    order = 2.0 if measure.statistic == Statistic.VARIANCE else np.maximum(order, 1.0)
+    # A completion time rarely outlasts fifty times its size.
+    return np.where(np.isfinite(found), 50 * np.abs(found) ** (1 / order), np.inf)
+
+
+def _is_endless(measure: Measure) -> bool:
+    is_moment = measure.statistic not in (*_SPREAD, Statistic.QUANTILE)
+    is_passage = measure.subject == Subject.PASSAGE_TIME
+    return measure.subject == Subject.TOTAL_REWARD or (is_passage and is_moment)
