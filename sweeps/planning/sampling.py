@@ -24,7 +24,7 @@ _MOST_CHOICES = 10_000_000
 
 def sampled_dimension(part: Sampled, seed: int, units: Scope) -> Dimension:
     """Unless it is Latin, a larger sample with the same seed begins with the smaller one."""
-    fitted = fitted_draws(part, files)
+    fitted = fitted_draws(part, units.files)
     quantiles = {
         name: _quantile_function(law, f"sweep.sample.over.{name}", units)
         for name, law in part.over.items()

@@ -6,6 +6,7 @@ from sojourn.cli.main import main
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.fits import read_fit
+from sojourn.engine.language.scope import Scope
 from sojourn.sweeps.experiment.sweep_section import Sampled
 from sojourn.sweeps.planning.sampling import sampled_dimension
 
@@ -45,10 +46,10 @@ def test_check_and_the_report_show_each_fit(tmp_path, monkeypatch, capsys):
 def test_a_sample_has_the_covariance_of_the_fit():
     files = Files(texts={"f": RECORDS})
     over = {"s": 'fit("f", weibull).scale', "x": "uniform(0, 1)", "k": "fit('f', weibull).shape"}
-    columns = sampled_dimension(Sampled("sobol", 2**14, over), 1, files).columns
+    columns = sampled_dimension(Sampled("sobol", 2**14, over), 1, Scope(files)).columns
     drawn, fit = np.log([columns["k"], columns["s"]]), read_fit("f", "weibull", files, "")
     assert fit.correlation < -0.4
     np.testing.assert_allclose(drawn.mean(axis=1), fit.centre, rtol=1e-3)
     np.testing.assert_allclose(np.cov(drawn), fit.covariance, rtol=0.01)
     with pytest.raises(InputError, match="correlated"):
-        sampled_dimension(Sampled("saltelli", 8, over), 1, files)
+        sampled_dimension(Sampled("saltelli", 8, over), 1, Scope(files))
