@@ -12,13 +12,14 @@ from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.annotations import plain_defaults
 from sojourn.engine.language.formula import Formula
 from sojourn.engine.language.parser import is_name
+from sojourn.engine.language.values import constant_number, constants_of
 
 Meaning = Formula | np.ndarray
 """An expression of other names, or text."""
 
 
 def other_meanings(dataset: xr.Dataset, formulas: list[Formula]) -> dict[str, Meaning]:
-    """Parameters that are not swept, and bare enumerated values; each after those that it uses."""
+    """Unswept parameters, constants and bare enumerated values; each after those that it uses."""
     variables = [*roles.measure_names(dataset), *map(str, dataset.coords)]
     defaults = _unswept_defaults(dataset)
     words = _words(dataset) | {each for each in defaults.values() if isinstance(each, str)}
@@ -26,6 +27,9 @@ def other_meanings(dataset: xr.Dataset, formulas: list[Formula]) -> dict[str, Me
 
     def define(name: str, key: str, users: tuple[str, ...]) -> None:
         if name in variables or name in meanings:
+            return
+        if name not in words and (constant := _constant(dataset, name)):
+            meanings[name] = constant
             return
         if name in users or (name not in defaults and name not in words and name != "inf"):
             raise InputError(key, f"unknown name '{name}'", suggest(name, [*variables, *defaults]))
@@ -47,6 +51,20 @@ def other_meanings(dataset: xr.Dataset, formulas: list[Formula]) -> dict[str, Me
     return meanings
 
 
+def _constant(dataset: xr.Dataset, name: str) -> Formula | None:
+    """A unit of time, or pi, if it means the same in every model family."""
+    try:
+        found = {constant_number(name, name, constants_of(m)) for m in _models(dataset).values()}
+    except InputError:
+        return None
+    return Formula(repr(found.pop()), name) if len(found) == 1 and name != "inf" else None
+
+
+def _models(dataset: xr.Dataset) -> dict[str, Any]:
+    experiment = roles.experiment(dataset)
+    return dict(experiment.get("models", {"": experiment.get("model", {})}))
+
+
 def _meaning(default: Any, name: str, parameters: list[str]) -> Meaning:
     if default == "inf":
         return Formula(".inf", name)
@@ -62,7 +80,7 @@ def _unswept_defaults(dataset: xr.Dataset) -> dict[str, Any]:
     if "table" in sweep and "row" not in dataset.dims:
         return {}
     swept = roles.swept_values(dataset)
-    models = experiment.get("models", {"": experiment.get("model", {})})
+    models = _models(dataset)
     first, *others = (plain_defaults(model.get("parameters")) for model in models.values())
     if "model" not in first and not set(swept.get("model", ())) <= set(models):
         return {}  # the store also holds a family that the experiment does not describe

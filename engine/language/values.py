@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -48,6 +48,16 @@ def generated_values(
 def constant_number(source: object, key: str, units: Scope | None = None) -> float:
     """The value of a number, or of an expression with no names but the units of a scope."""
     return _constant(_bare(units).constant(source, key), key)
+
+
+def constants_of(model: Mapping[str, Any]) -> Scope:
+    """Those that surely keep their meaning in a model as it is written, which is not built."""
+    scope = Scope(Files(), model.get("time_unit"))
+    if "prism" in model or "python" in model:  # its names are elsewhere
+        scope.shadowed.update(_CONSTANTS)
+    for section in ("parameters", "formulas", "rewards"):
+        scope.shadowed.update(model.get(section) or ())
+    return scope
 
 
 def _bare(units: Scope | None) -> Scope:

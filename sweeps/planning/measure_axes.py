@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.language.measure_form import RANGES
-from sojourn.engine.language.values import constant_number, count_values
+from sojourn.engine.language.values import constant_number, constants_of, count_values
 from sojourn.storage.layout import StoredDimension, StoredMeasure
 from sojourn.storage.matching import positions_in
 from sojourn.storage.source import Origin
@@ -39,11 +39,11 @@ def listed_keys(
 
 def _single_value(origin: Origin, key: str) -> Any:
     """A time or level that is one number, as an array."""
-    written = origin.written.get(key)
+    written, units = origin.written.get(key), constants_of(origin.source.experiment["model"])
     try:
-        if written is None or count_values(written, key) is not None:
+        if written is None or count_values(written, key, units) is not None:
             return None
-        return np.array([written if type(written) is int else constant_number(written, key)])
+        return np.array([written if type(written) is int else constant_number(written, key, units)])
     except InputError:
         return None
 

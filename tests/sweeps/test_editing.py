@@ -123,6 +123,21 @@ def test_times_join_and_each_run_gets_its_own(out, solved):
     assert sorted(solved) == [("avail", 1), ("avail", 2), ("avail", 5), ("avail", 5)]
 
 
+def test_units_of_time_serve_in_edits_and_in_decisions(out, solved):
+    def in_hours(time):
+        experiment = repairable(out, mu="range(1 / hour, 4 / hour)", time=time)
+        experiment["model"]["parameters"] |= {"price": "48 / day", "week": 5}
+        experiment["model"]["time_unit"] = "hour"
+        return experiment
+
+    first = sojourn.run(in_hours("120 minutes"))
+    solved.clear()
+    assert sojourn.run(in_hours(["2 hours"])).avail.values.ravel().tolist() == list(first.avail)
+    assert solved == []
+    choice = first.sojourn.best(maximize="mu * price * week", subject_to="mu < 60 / day")
+    assert choice.value == 2 * 2 * 5
+
+
 def test_a_finer_accuracy_solves_the_cells_that_miss_it(out, solved):
     experiment = repairable(out, mu=[0.1, 1, 2, 3])
     experiment["measures"]["avail"]["method"] = "uniformization"
