@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
+from sojourn.engine.base.input_warnings import warn
 from sojourn.engine.base.terms import Statistic
 from sojourn.engine.language.bytecode import Numbers
 from sojourn.engine.language.measure import Measure, Subject
@@ -78,6 +79,9 @@ class Exploring:
 
 
 def explored_point(instance: Instance, numbers: Numbers, context: SolveContext) -> Slice:
+    for race in instance.model.races[:1]:
+        problem = f"this takes one order of the simultaneous failures at '{race.gates[0]}'"
+        warn(race.key, problem, "Only the tree's own measures cover every order.")
     faults = too_large(instance, numbers, 1, context.limits.states)
     for part in context.spaces.slices(instance.dynamics, numbers, faults):
         return part

@@ -78,8 +78,11 @@ class Spares:
     ) -> dict[str, Expr]:
         """For each member of a unit, whether an active gate has ever used the unit."""
         active: dict[str, Expr] = {}
+        in_service = {name for top in self._tree.tops[:1] for name in self._members(top)}
         downward = reversed(depth_first(self._claimants, self._tree.children)[0])
         for unit in (name for name in downward if name in self._claimants):
+            if not in_service.isdisjoint(self._members(unit)):
+                continue  # as in Storm: the top event needs a part of it, so all of it runs
             below = depth_first([unit], self._tree.children)[0]
             if all(lives[name].dormancy is ONE for name in below if name in lives):
                 continue

@@ -36,6 +36,8 @@ def random_tree(seed):
         for _ in range(generator.randint(1, 2)):
             spares = generator.sample(pool, generator.randint(1, len(pool)))
             unused.append(gate("wsp", [unit(), *spares]))
+        if seed % 4 == 3:  # a part of a spare also serves elsewhere
+            names.append(gate("and", [names[0], generator.choice(leaves[3:])]))
     for _ in range(generator.randint(2, 4)):
         kind = generator.choice(["and", "or", "or", "vot2", "pand", "pand", "por"])
         children = [unused.pop()] if unused else []

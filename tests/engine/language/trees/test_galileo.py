@@ -25,6 +25,7 @@ def mttf(path, **parameters):
         ("G or A; D pdep=0.3 T A;", 0.3 / 1.5 + 0.7),
         ("G and A B; D fdep A B; E fdep B A;", 1 / 3),
         ("G or P Q; P csp A S; Q csp T S; S lambda=0 dorm=0;", 1 / 1.5 + 1 / 0.5 / 1.5 + 0.5 / 1.5),
+        ("G or W H; W wsp A B; H and B T;", 1 / 2 + 1 / 1.5 - 1 / 3.5),  # B runs from the start
         ("G or E; E lambda=2 phases=3;", 1.5),
     ],
 )
