@@ -17,7 +17,7 @@ from sojourn.engine.base.terms import Statistic
 from sojourn.engine.language.measure import Subject
 from sojourn.engine.simulation import state_cache as columns
 from sojourn.engine.simulation import walk
-from sojourn.engine.simulation.intervals import Z
+from sojourn.engine.simulation.intervals import Z, mean_half_width
 from sojourn.engine.simulation.long_run import (
     DRIFT_MARGIN,
     EDGES,
@@ -228,6 +228,8 @@ class RareEstimator:
             if effective < _EFFECTIVE_NEEDED:
                 raise UnsolvedError("a few paths carry all the weight")
             errors += (ALLOWANCE if len(splitter.course.hazards.log_time) else 1e-9) * np.abs(means)
+            # Forced clocks can give every trunk one score, though an unseen turn would change it.
+            errors += mean_half_width(0 * means, np.abs(means), tally.count)
             value, error = finish(means, errors)
             error += 4 * ROUNDOFF * abs(value)
             if not (count := rounds.wanted(np.array([value]), np.array([error]), accuracy)):

@@ -217,3 +217,21 @@ def test_roots_travel_to_other_processes(monkeypatch):
     ):
         spread = problem_of(plant(), measures).solve({}, 1, executor=client.get_executor())["m"]
     assert (alone.values, alone.errors) == (spread.values, spread.errors)
+
+
+def test_a_second_failure_that_no_trunk_meets_is_within_the_error():
+    rate, time = 1e-5, 30
+    model = {"components": {"unit": {"rate": rate, "mttr": 0.5}}}
+    measure = {"of": "accumulated_reward", "reward": "entries(unit.down)", "time": time}
+    down = rate / (rate + 2) * (time - 1 / (rate + 2))
+    assert_estimated(model, measure, rate * (time - down))
+
+
+def test_a_rival_risk_that_no_trunk_meets_is_within_the_error():
+    events = {
+        "fail": {"when": "s == 0", "delay": "weibull(2, 1e5)", "then": {"s": 1}},
+        "retire": {"when": "s == 0", "rate": 1e-5, "then": {"s": 2}},
+    }
+    model = {"state": {"s": {"max": 2, "initial": 0}}, "events": events}
+    truth, _ = integrate.quad(lambda t: 2e-10 * t * math.exp(-1e-5 * t - 1e-10 * t * t), 0, 100)
+    assert_estimated(model, within("s == 1", 100), truth)
