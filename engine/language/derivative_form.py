@@ -1,12 +1,13 @@
 """Reading `derivative` and `elasticity`, and finding which parameters are continuous."""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from sojourn.engine.base.errors import InputError, suggest
 from sojourn.engine.language.components.cell_parameters import names_in
-from sojourn.engine.language.expression import parameters_in, walk
+from sojourn.engine.language.expression import Expr, parameters_in, reads_state, walk
 from sojourn.engine.language.forms import Form
 from sojourn.engine.language.law_syntax import LAW_OPS
 from sojourn.engine.language.measure_form import DERIVATIVE_KEYS
@@ -15,6 +16,8 @@ from sojourn.engine.language.scope import is_symbolic
 from sojourn.engine.language.units import UNIT_NAMES
 
 _COUNTING_CELLS = (".count", ".active")
+_CHOOSING_OPS = ("==", "<", "<=", "min", "max", "abs")
+_WHOLE_OPS = ("+", "-", "neg", *_CHOOSING_OPS)
 _NUDGES = (1 + 2**-10, 1 - 2**-10)
 
 
@@ -54,7 +57,9 @@ def read_derivative(
             raise InputError(key, f"'{name}' is not a parameter", suggest(name, known))
     numeric = [name for name in names if _is_number(name, values[name], typical)]
     groups = list(_groups([n for n in numeric if not n.endswith(_COUNTING_CELLS)], form, point))
-    continuous = {n for group in groups for n in _continuous(group, form, point, values)}
+    continuous = {
+        name for group in groups for name in _continuous(group, form, point, values, everything)
+    }
     for name in (name for name in names if name not in continuous and not everything):
         if name not in form.definitions and name not in point:
             remedy = "Name a cell that the component has, or fill this one in."
@@ -100,7 +105,11 @@ def _groups(names: list[str], form: Form, swept: Collection[str]) -> Iterator[li
 
 
 def _continuous(
-    names: list[str], form: Form, point: Mapping[str, Any], values: Mapping[str, Any]
+    names: list[str],
+    form: Form,
+    point: Mapping[str, Any],
+    values: Mapping[str, Any],
+    everything: bool,
 ) -> list[str]:
     opened = {*point, *names}
     written_in = form.written_in(opened)
@@ -118,6 +127,9 @@ def _continuous(
     crews = (name for size in form.spec.get("crews", {}).values() for name in names_in(size))
     roots += [model.scope.meaning(name, name) for name in crews if name in model.scope]
     counting = parameters_in(roots)
+    if everything:  # one that is asked for by name is told of its kink instead
+        defaults = {name: form.fixed_value(name, ()) for name in opened - written_in}
+        counting |= _thresholds(model, {name for name in defaults if _is_whole(defaults[name])})
 
     def can_move(name: str) -> bool:
         """For one that is written into the model, only a trial tells."""
@@ -132,3 +144,28 @@ def _continuous(
         return False
 
     return [n for n in names if (can_move(n) if n in written_in else n not in counting)]
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, int | float) and value % 1 == 0
+
+
+def _thresholds(model: Model, whole: Collection[str]) -> frozenset[str]:
+    """Whole parameters that a count in the state is held against, as in `working >= k`."""
+    roots = [expr for event in model.events for expr in (event.guard, *event.branch_weights)]
+    roots += [expr for reward in model.rewards.values() for expr in reward.expressions()]
+    for name in model.scope.names():
+        with suppress(InputError):
+            roots.append(model.scope.meaning(name, name))
+    terms: dict[Expr, frozenset[str]] = {}  # of each whole expression, the parameters among them
+    found: frozenset[str] = frozenset()
+    for expr in walk(roots):
+        if expr.op == "parameter" and expr.value in whole:
+            terms[expr] = frozenset([expr.value])
+        elif expr.op in ("variable", "not") or (expr.op == "number" and _is_whole(expr.value)):
+            terms[expr] = frozenset()
+        elif expr.op in _WHOLE_OPS and all(arg in terms for arg in expr.args):
+            terms[expr] = frozenset().union(*(terms[arg] for arg in expr.args))
+            if expr.op in _CHOOSING_OPS and terms[expr] and reads_state(expr):
+                found |= terms[expr]
+    return found

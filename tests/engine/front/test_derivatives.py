@@ -2,6 +2,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+import sojourn
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.protocol.labels import ERROR_KINDS
 from tests.engine.building import problem_of, swept
@@ -207,3 +208,16 @@ def test_a_loop_of_immediate_events_against_differences_of_the_values(measure):
     for at, (name, value) in enumerate(model["parameters"].items()):
         below, above = swept(model, accurate, **{name: [value - 1e-5, value + 1e-5]}).values
         assert found.values[0, ..., at] == pytest.approx((above - below) / 2e-5, abs=1e-8)
+
+
+def test_all_leaves_out_the_whole_numbers_that_a_count_is_held_against():
+    def unavailability(lam, mu):
+        weights = [mp.ff(5, down) * (lam / mu) ** down for down in range(6)]
+        return sum(weights[3:]) / sum(weights)
+
+    found = sojourn.solve("k_out_of_n", STEADY | {"derivative": "all"}, mu=1)
+    assert found.coordinates["parameter"].tolist() == ["lambda", "mu"]
+    assert (abs(found.value - partials(unavailability, 0.002, 1)) <= found.error).all()
+    capped = unit("min(up * lam, cap)", lam=1, cap=3)
+    every = problem_of(capped, {"m": STEADY | {"derivative": "all"}}).axes("m")
+    assert every[0].values == ("lam", "mu", "cap")
