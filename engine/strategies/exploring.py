@@ -17,6 +17,7 @@ from sojourn.engine.markov.methods import MARKOV_METHODS
 from sojourn.engine.process.classification import classify
 from sojourn.engine.process.outcome import Description, Forecast
 from sojourn.engine.protocol.auto import Ranking, solve_by, solve_ranked
+from sojourn.engine.protocol.labels import ErrorKind, label_code
 from sojourn.engine.protocol.question import Answer, Quantity
 from sojourn.engine.statespace.cache import Slice
 from sojourn.engine.statespace.oddities import dead_end, idle_events
@@ -134,6 +135,12 @@ def _finished(measure: Measure, built: BuiltQuestion, answer: Answer) -> Answer:
     if built.sides is not None and (unsure := may_miscount(built.process, built.sides)).any():
         failure = "entries are not solved where two clocks may end together, or a delay can be 0"
         answer = replace(answer, values=np.where(unsure, np.nan, answer.values), failure=failure)
+    if measure.steady_start and not built.process.graph.markov:
+        # `regenerative` found the start, and its error is an estimate.
+        proven = answer.kinds == ErrorKind.BOUND
+        answer = replace(
+            answer, methods=np.where(proven, label_code("regenerative"), answer.methods)
+        )
     if measure.subject == Subject.AVERAGE_REWARD:
         answer = averaged(measure, question.times, built.arguments, answer)
         at_zero = (question.times == 0)[:, None]

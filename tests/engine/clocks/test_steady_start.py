@@ -76,3 +76,17 @@ def test_refusals(repair, audit, said):
         model["events"]["audit"] = {"delay": audit, "then": {"down": 0}}
     with pytest.raises(sojourn.InputError, match=said):
         sojourn.solve(model, {"of": "instant_reward", "reward": "down", "time": 1} | STEADY)
+
+
+def test_a_start_that_is_estimated_is_never_called_proven():
+    model = {
+        "state": {"up": {"initial": True}},
+        "events": {
+            "fail": {"when": "up", "rate": 0.1, "then": {"up": False}},
+            "repair": {"when": "not up", "delay": "erlang(3, 1.5)", "then": {"up": True}},
+        },
+    }
+    measure = {"of": "instant_reward", "reward": "up", "time": 1, "start": "steady"}
+    found = sojourn.solve(model, measure | {"method": "phase_expansion"})
+    assert abs(found.value - 10 / 12) <= found.error
+    assert found.method == "regenerative"
