@@ -54,7 +54,7 @@ def example_of(store: Store) -> Example:
 
 def _example_design(goal: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
     """The searched parameters need no defaults, so the diagram takes the middle of their ranges."""
-    design = read_goal(goal, model.get("time_unit")).design(0.5)
+    design = read_goal(goal, model).design(0.5)
     return {name: values.item() for name, values in design.items()}
 
 

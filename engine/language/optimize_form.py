@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from sojourn.engine.base.arrays import Floats
 from sojourn.engine.base.errors import InputError, suggest
-from sojourn.engine.language.files import Files
 from sojourn.engine.language.parser import parse
 from sojourn.engine.language.scope import Scope
 from sojourn.engine.language.shape import (
@@ -25,7 +24,12 @@ from sojourn.engine.language.shape import (
     Record,
     Scalar,
 )
-from sojourn.engine.language.values import constant_number, count_values, expand_values
+from sojourn.engine.language.values import (
+    constant_number,
+    constants_of,
+    count_values,
+    expand_values,
+)
 from sojourn.engine.numerics.box_search import SCANNED
 
 DEFAULT_TOLERANCE = 1e-4
@@ -91,13 +95,13 @@ class Goal:
         return (values.min(), values.max()) if values.dtype != object and len(values) > 2 else ()
 
 
-def read_goal(spec: Mapping[str, Any], time_unit: str | None = None) -> Goal:
+def read_goal(spec: Mapping[str, Any], model: Mapping[str, Any]) -> Goal:
     OPTIMIZE_SHAPE.check(spec, "optimize")
     senses = [key for key in ("minimize", "maximize") if key in spec]
     if len(senses) != 1:
         problem = "it has both `minimize` and `maximize`" if senses else "it has no objective"
         raise InputError("optimize", problem, "Give one of the two, as in minimize: cost.")
-    over, units = spec["over"], Scope(Files(), time_unit)
+    over, units = spec["over"], constants_of(model)
     if not over:
         raise InputError("optimize.over", "it is empty", "Write {NAME: {min: A, max: B}}.")
     keys = {name: f"optimize.over.{name}" for name in over}

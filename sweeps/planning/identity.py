@@ -105,7 +105,7 @@ class Identities:
         """Whether the values of some searched parameter each give a model of its own."""
         if "optimize" not in self._experiment:
             return False
-        goal = read_goal(self._experiment["optimize"], self._experiment["model"].get("time_unit"))
+        goal = read_goal(self._experiment["optimize"], self._experiment["model"])
         has_text = any(values.dtype == object for values in goal.lists.values())
         return has_text or bool(self.written_in(goal.searched))
 

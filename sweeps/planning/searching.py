@@ -32,7 +32,7 @@ def problem_of(experiment: Experiment, first: Points, settings: Mapping[str, str
     spec = listed_spec(experiment.resolved) if settings else experiment.spec
     if "optimize" not in experiment.resolved:
         return build(spec, tuple(first), first)
-    goal = read_goal(experiment.resolved["optimize"], experiment.spec["model"].get("time_unit"))
+    goal = read_goal(experiment.resolved["optimize"], experiment.spec["model"])
     for family, each in experiment.families().items():
         check_searched(goal, parameter_names(each.spec, experiment.files), first, family)
     return Optimizing(goal, build, spec, first)

@@ -86,7 +86,6 @@ def test_a_start_that_is_estimated_is_never_called_proven():
             "repair": {"when": "not up", "delay": "erlang(3, 1.5)", "then": {"up": True}},
         },
     }
-    measure = {"of": "instant_reward", "reward": "up", "time": 1, "start": "steady"}
-    found = sojourn.solve(model, measure | {"method": "phase_expansion"})
-    assert abs(found.value - 10 / 12) <= found.error
+    found = sojourn.solve(model, {"of": "passage_time", "until": "not up", "start": "steady"})
+    assert abs(found.value - 10 * 10 / 12) <= found.error
     assert found.method == "regenerative"
