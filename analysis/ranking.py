@@ -1,6 +1,6 @@
 """What matters most to a measure, by whichever evidence the sweep holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from sojourn.engine.base.arrays import Floats
 
 _MOST_CELLS = 200_000
 _MOST_NAMED = 5
-_SETTINGS = ("seed", "rtol")
+_SETTINGS = ("seed", "solver", "rtol", "atol")
 _ELASTICITY = "elasticity: % change for 1% more"
 
 
@@ -40,6 +40,8 @@ class Ranking:
     origin: float = 0.0
     varies: bool = False
     """Whether another entry surely beats the first somewhere else in the sweep."""
+    apart: tuple[str, ...] = ()
+    """Swept dimensions that this kind of ranking cannot weigh, and that may matter more."""
 
     @property
     def verdict(self) -> str:
@@ -57,6 +59,8 @@ class Ranking:
             parts.append("Those of equal rank cannot be told apart.")
         if self.unknown:
             parts.append(f"Not ranked, for want of a value: {listed(self.unknown)}.")
+        if self.apart:
+            parts.append(f"Not compared: {listed(list(self.apart))}.")
         if self.varies:
             parts.append("Elsewhere in the sweep another comes first.")
         return " ".join(parts)
@@ -71,9 +75,22 @@ def rank(dataset: xr.Dataset, measure: str) -> Ranking | None:
         return _by_size(_window(part, measure, own), measure, measure, own, quantity)
     if {"derivative", "elasticity"} & set(written) or written.get("of") == "importance":
         return None
+    found = _by_sweep(part, measure)
+    if found is None:
+        return None
+    weighed = {*(each.name for each in found.entries), *found.unknown, *_SETTINGS}
+    apart = [
+        each.title
+        for each in dimensions_of(part, measure)
+        if each.role == "sweep" and each.size > 1 and weighed.isdisjoint(each.columns)
+    ]
+    return replace(found, apart=tuple(apart))
+
+
+def _by_sweep(part: xr.Dataset, measure: str) -> Ranking | None:
     if roles.has_cases(part):
         return _by_swing(_window(part, measure, CASE), measure)
-    if part.sizes.get(SAMPLE, 0) >= sobol.LEAST_SAMPLE and roles.sweep_section(dataset, SAMPLE):
+    if part.sizes.get(SAMPLE, 0) >= sobol.LEAST_SAMPLE and roles.sweep_section(part, SAMPLE):
         return _by_variance(part, measure)
     return _by_elasticity(_window(part, measure, ""), measure)
 

@@ -65,7 +65,7 @@ def unit_of(attributes: Mapping[str, object]) -> str:
 def titled(name: str, attributes: Mapping[str, object]) -> str:
     """As in `repair rate (mu) [1/h]`. The name stays, since selections and formulas use it."""
     words, unit = str(attributes.get("long_name", name)), unit_of(attributes)
-    title = name if words == name else f"{words} ({name})"
+    title = words if words in (name, name.replace("_", " ")) else f"{words} ({name})"
     return printable(title) + (f" [{unit}]" if unit else "")
 
 

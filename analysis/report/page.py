@@ -25,9 +25,10 @@ from sojourn.analysis.report.diagram import state_diagram
 from sojourn.analysis.report.extremes import extremes
 from sojourn.analysis.report.failing import failure_groups
 from sojourn.analysis.report.fits import fit_figures
+from sojourn.analysis.roles import measure_names
 from sojourn.analysis.summary import summarize
 from sojourn.analysis.wording import briefly, counted, titled, unit_of
-from sojourn.storage.reading import measure_names, open_store
+from sojourn.storage.reading import open_store
 from sojourn.storage.store import Location, Store
 
 _CELLS_IN_ALL, _CELLS_IN_A_CHART, _LEAST_CELLS = 60_000, 20_000, 200

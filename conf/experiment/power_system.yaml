@@ -2,6 +2,7 @@ description: How much load can the 32 generators of the IEEE Reliability Test Sy
 model:
   parameters:
     load: {value: 2850, unit: MW, label: system load}
+    u400.count: {value: 2, label: units of 400 MW}
   components:  # named for their size in MW; times are in hours
     - {name: u12, count: 5, mttf: 2940, mttr: 60}
     - {name: u20, count: 4, mttf: 450, mttr: 50}

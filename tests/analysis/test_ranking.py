@@ -44,10 +44,12 @@ def test_powers_are_ranked_by_their_exponents(tmp_path):
 
 
 def test_a_lead_that_holds_only_here_says_so(tmp_path):
-    sweep = {"a": [1, 2, 4], "b": [1, 8, 64]}
+    sweep = {"a": [1, 2, 4], "b": [1, 8, 64], "kind": ["x", "y"]}
     found = rank(make_store(tmp_path / "s", sweep, {"m": Given(lambda p: p["a"] + p["b"])}), "m")
-    assert found.where == "a=2, b=8"
-    assert found.verdict == "b matters most. Elsewhere in the sweep another comes first."
+    assert found.where == "a=2, b=8, kind=x"
+    assert found.verdict == (
+        "b matters most. Not compared: kind. Elsewhere in the sweep another comes first."
+    )
 
 
 def test_cases_make_a_tornado(tmp_path):
@@ -114,3 +116,18 @@ def test_a_sample_path_is_drawn_as_it_was_walked(tmp_path):
     path, (line,) = found.path(5, 1), found.plot_path(5, 1).axes[0].lines
     assert list(line.get_xdata()) == [*path.time, 5]
     assert list(line.get_ydata()[:-1]) == list(path.up)
+
+
+def test_families_stand_side_by_side(tmp_path):
+    sweep = {"model": ["hot", "cold", "warm"], "a": range(5), "b": [1, 2]}
+    figure = draw(make_store(tmp_path / "s", sweep, {"m": Given(1)}), Request()).figure
+    assert [each.get_title() for each in figure.axes] == ["model=hot", "model=cold", "model=warm"]
+
+
+def test_a_sample_is_ranked_by_shares_of_the_variance(tmp_path):
+    over = {"lam": "uniform(1, 2)", "mu": "uniform(1, 2)"}
+    measure = {"of": "steady_reward", "reward": "lam + 3 * mu"}
+    sample = {"method": "sobol", "size": 128, "over": over}
+    found = rank(solved(tmp_path, measure, sweep={"sample": sample}), "m")
+    assert found.verdict == "mu matters most."
+    assert [each.value for each in found.entries] == pytest.approx([0.9, 0.1], abs=0.01)

@@ -55,7 +55,7 @@ def test_an_experiment_builds_on_another(tmp_path):
     assert resolved["sweep"] == {"grid": {"mu": [1, 2]}}
     assert list(resolved["measures"]) == ["work", "uptime_above"]
     assert resolved["measures"]["work"]["time"] == 10
-    assert resolved["model"]["parameters"]["memory_life"] == 240
+    assert resolved["model"]["parameters"]["memory_life"]["value"] == 240
 
 
 def test_file_names_are_relative_to_the_file_that_holds_them(tmp_path):
