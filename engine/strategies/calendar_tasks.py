@@ -33,7 +33,9 @@ from sojourn.engine.strategies.averaging import averaged
 from sojourn.engine.strategies.choice import ERROR_WORDS
 from sojourn.engine.strategies.dated import beyond_reach, skeleton_of
 from sojourn.engine.strategies.question_builder import entry_sides
+from sojourn.engine.strategies.size import most_bits, size_faults
 from sojourn.engine.strategies.strategy import Reply, Request, SolveContext
+from sojourn.engine.strategies.truncation.stability import may_be_infinite
 
 _NAME = "calendar"
 _PATIENCE, _PATIENCE_WITH_OTHERS = 1e12, 1e10  # operations, where no other exact method is left
@@ -59,6 +61,10 @@ def _tasks(
     reply.reasons.absorb(left, np.arange(request.points))
     left.absorb(reply.faults, np.arange(request.points))
     parts = list(context.spaces.slices(skeleton.dynamics, request.numbers, left))
+    if not may_be_infinite(measure):  # an open model is then truncated or simulated
+        is_open = size_faults(left) & (most_bits(request.instance, request.numbers) == np.inf)
+        for at, message in enumerate(left.messages):
+            reply.reasons.add(is_open & (left.index == at), message.rstrip("."))
     left.index[~reply.reasons.clear] = -1
     reply.faults.absorb(left, np.arange(request.points))
     for part in parts:

@@ -163,3 +163,14 @@ def test_other_methods_are_refused_past_the_limit():
     found = swept(strained(9), steady("down", method="linear"), {"limits": {"states": 200}})
     assert "limits.states" in found.messages[0]
     assert "n.max: it is infinite" in swept(queue(1), steady("n", method="linear")).messages[0]
+
+
+def test_an_open_model_takes_since_and_a_calendar():
+    measure = {"of": "average_reward", "reward": "n", "since": 1, "time": 2}
+    assert_covers(
+        swept(queue("n"), measure), (1 - np.exp(-1) + np.exp(-2)) / 2, "truncation_estimate"
+    )
+    closing = queue("n")
+    closing["events"]["arrive"]["rate"] = "steps([[0, 4], [1, 0]], time)"
+    measure = {"of": "instant_reward", "reward": "n", "time": 2, "accuracy": {"rtol": 0.05}}
+    assert_covers(swept(closing, measure), 4 * (np.exp(-1) - np.exp(-2)), "simulation")
