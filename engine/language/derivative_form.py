@@ -15,7 +15,7 @@ from sojourn.engine.language.model import Model
 from sojourn.engine.language.scope import is_symbolic
 from sojourn.engine.language.units import UNIT_NAMES
 
-_COUNTING_CELLS = (".count", ".active")
+_COUNTING_CELLS = (".count", ".active", ".phases")
 _CHOOSING_OPS = ("==", "<", "<=", "min", "max", "abs")
 _WHOLE_OPS = ("+", "-", "neg", *_CHOOSING_OPS)
 _NUDGES = (1 + 2**-10, 1 - 2**-10)

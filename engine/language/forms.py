@@ -100,7 +100,7 @@ class Form:
     @cached_property
     def definitions(self) -> dict[str, object]:
         """The defaults and the filled cells, as they are written."""
-        return filled_cells(self._parts) | self.defaults
+        return {**(self._tree.cells if self._tree else filled_cells(self._parts)), **self.defaults}
 
     def fixed_value(self, name: str, swept: Collection[str]) -> object:
         """A parameter's default: as a number, unless it is none or names a swept parameter."""

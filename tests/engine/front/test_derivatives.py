@@ -221,3 +221,13 @@ def test_all_leaves_out_the_whole_numbers_that_a_count_is_held_against():
     capped = unit("min(up * lam, cap)", lam=1, cap=3)
     every = problem_of(capped, {"m": STEADY | {"derivative": "all"}}).axes("m")
     assert every[0].values == ("lam", "mu", "cap")
+
+
+def test_the_numbers_of_a_fault_tree_are_parameters(tmp_path):
+    tree = tmp_path / "pair.dft"
+    tree.write_text('toplevel "T"; "T" and "A" "B"; "A" lambda=0.1; "B" lambda=0.2;')
+    measure = {"of": "passage_time", "until": "top", "derivative": "all"}
+    found = sojourn.solve({"fault_tree": str(tree)}, measure)
+    assert found.coordinates["parameter"].tolist() == ["A.rate", "B.rate"]
+    truth = partials(lambda a, b: 1 / a + 1 / b - 1 / (a + b), 0.1, 0.2)
+    assert (abs(found.value - truth) <= found.error).all()
