@@ -22,7 +22,7 @@ class Ordering:
         return [] if request.instance.model.races else [""]
 
     def describe(self, requests: Sequence[Request], context: SolveContext) -> Description:
-        instances = _in_each_order(requests[0].instance)
+        instances = in_each_order(requests[0].instance)
         found = describe_requests([replace(r, instance=instances[0]) for r in requests], context)
         note = f"; in {len(instances)} orders of simultaneous failures"
         forecasts = {
@@ -34,12 +34,12 @@ class Ordering:
     def solve(self, requests: Sequence[Request], context: SolveContext) -> list[Reply]:
         found = [
             solve_requests([replace(r, instance=instance) for r in requests], context)
-            for instance in _in_each_order(requests[0].instance)
+            for instance in in_each_order(requests[0].instance)
         ]
         return [_covering(r, own) for r, *own in zip(requests, *found, strict=True)]
 
 
-def _in_each_order(instance: Instance) -> list[Instance]:
+def in_each_order(instance: Instance) -> list[Instance]:
     if Ordering not in instance.kept:
         model, instances = instance.model, []
         for orders in itertools.product(*(race.orders for race in model.races)):

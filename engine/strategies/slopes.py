@@ -1,9 +1,11 @@
 """Exact derivatives of a measure, by the strategy that would solve it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from sojourn.engine.base.arrays import ROUNDOFF
 from sojourn.engine.language.expression import parameters_in
 from sojourn.engine.numerics.enclosure import Enclosure
 from sojourn.engine.strategies.chain_slopes import chain_slopes, is_linear, no_slopes
@@ -11,6 +13,7 @@ from sojourn.engine.strategies.modules.partition import partition_of
 from sojourn.engine.strategies.modules.restricting import modules_read, restricted
 from sojourn.engine.strategies.modules.slopes import module_slopes
 from sojourn.engine.strategies.modules.strategy import Splitting
+from sojourn.engine.strategies.orders import in_each_order
 from sojourn.engine.strategies.size import most_bits
 from sojourn.engine.strategies.strategy import Request, SolveContext
 
@@ -22,6 +25,9 @@ def exact_slopes(request: Request, names: Sequence[str], context: SolveContext) 
 
     The measure's accuracy is asked of the parts that the derivatives are made of.
     """
+    if request.instance.model.races:
+        orders = (replace(request, instance=each) for each in in_each_order(request.instance))
+        return _covering([exact_slopes(each, names, context) for each in orders])
     measure, part, found = request.measure, _as_far_as_read(request), no_slopes(request, names)
     horizons = measure.horizon_parameters
     reached = part.instance.model.dynamic | measure.question_parameters | horizons
@@ -33,6 +39,14 @@ def exact_slopes(request: Request, names: Sequence[str], context: SolveContext) 
         found[rows] = _of_mean(request, part, [names[at] for at in rows.tolist()], context)
     found.values[~np.isfinite(found.values + found.errors)] = np.nan
     return found
+
+
+def _covering(orders: Sequence[Enclosure]) -> Enclosure:
+    """The slopes in every order of simultaneous failures."""
+    values = np.array([each.values for each in orders])
+    middle = values.min(axis=0) / 2 + values.max(axis=0) / 2
+    errors = np.abs(values - middle) + [each.errors for each in orders]
+    return Enclosure(middle, errors.max(axis=0) * (1 + 4 * ROUNDOFF))
 
 
 def _as_far_as_read(request: Request) -> Request:

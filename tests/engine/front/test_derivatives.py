@@ -231,3 +231,16 @@ def test_the_numbers_of_a_fault_tree_are_parameters(tmp_path):
     assert found.coordinates["parameter"].tolist() == ["A.rate", "B.rate"]
     truth = partials(lambda a, b: 1 / a + 1 / b - 1 / (a + b), 0.1, 0.2)
     assert (abs(found.value - truth) <= found.error).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_derivative_covers_every_order_of_simultaneous_failures(tmp_path):
+    tree = tmp_path / "race.dft"
+    gates = 'toplevel "T"; "T" pand "A" "B"; "F" fdep "C" "A" "B";'
+    tree.write_text(f'{gates} "A" lambda=0.1; "B" lambda=0.2; "C" lambda=1;')
+    measure = {"of": "passage_time", "until": "top", "stat": "cdf", "level": 200}
+    found = sojourn.solve({"fault_tree": str(tree)}, measure | {"derivative": "C.rate"})
+    a_first, b_first = partials(lambda x, y: (0.1 + x) / (0.3 + x) + 0.1 / (0.3 + y), 1, 1)
+    ends = found.value + np.array([-1, 1]) * found.error
+    assert ends[0] <= b_first <= ends[0] + 1e-5
+    assert ends[1] >= a_first >= ends[1] - 1e-5
