@@ -18,6 +18,7 @@ from sojourn.engine.language.units import UNIT_NAMES
 _COUNTING_CELLS = (".count", ".active", ".phases")
 _CHOOSING_OPS = ("==", "<", "<=", "min", "max", "abs")
 _WHOLE_OPS = ("+", "-", "neg", *_CHOOSING_OPS)
+_STATE_KEYS = ("reward", "until", "avoid")
 _NUDGES = (1 + 2**-10, 1 - 2**-10)
 
 
@@ -57,9 +58,9 @@ def read_derivative(
             raise InputError(key, f"'{name}' is not a parameter", suggest(name, known))
     numeric = [name for name in names if _is_number(name, values[name], typical)]
     groups = list(_groups([n for n in numeric if not n.endswith(_COUNTING_CELLS)], form, point))
-    continuous = {
-        name for group in groups for name in _continuous(group, form, point, values, everything)
-    }
+    # A threshold that is asked for by name is told of its kink instead.
+    read = [spec[each] for each in _STATE_KEYS if each in spec] if everything else None
+    continuous = {n for group in groups for n in _continuous(group, form, point, values, read)}
     for name in (name for name in names if name not in continuous and not everything):
         if name not in form.definitions and name not in point:
             remedy = "Name a cell that the component has, or fill this one in."
@@ -109,8 +110,9 @@ def _continuous(
     form: Form,
     point: Mapping[str, Any],
     values: Mapping[str, Any],
-    everything: bool,
+    read: list[object] | None,
 ) -> list[str]:
+    """Given what the measure has `read` of the state, whole thresholds are counts too."""
     opened = {*point, *names}
     written_in = form.written_in(opened)
     chosen = {
@@ -127,9 +129,9 @@ def _continuous(
     crews = (name for size in form.spec.get("crews", {}).values() for name in names_in(size))
     roots += [model.scope.meaning(name, name) for name in crews if name in model.scope]
     counting = parameters_in(roots)
-    if everything:  # one that is asked for by name is told of its kink instead
+    if read is not None:
         defaults = {name: form.fixed_value(name, ()) for name in opened - written_in}
-        counting |= _thresholds(model, {name for name in defaults if _is_whole(defaults[name])})
+        counting |= _thresholds(model, read, {n for n in defaults if _is_whole(defaults[n])})
 
     def can_move(name: str) -> bool:
         """For one that is written into the model, only a trial tells."""
@@ -150,13 +152,16 @@ def _is_whole(value: object) -> bool:
     return isinstance(value, int | float) and value % 1 == 0
 
 
-def _thresholds(model: Model, whole: Collection[str]) -> frozenset[str]:
+def _thresholds(model: Model, read: list[object], whole: Collection[str]) -> frozenset[str]:
     """Whole parameters that a count in the state is held against, as in `working >= k`."""
     roots = [expr for event in model.events for expr in (event.guard, *event.branch_weights)]
     roots += [expr for reward in model.rewards.values() for expr in reward.expressions()]
     for name in model.scope.names():
         with suppress(InputError):
             roots.append(model.scope.meaning(name, name))
+    for source in read:
+        with suppress(InputError):
+            roots.append(model.scope.number(source, ""))
     terms: dict[Expr, frozenset[str]] = {}  # of each whole expression, the parameters among them
     found: frozenset[str] = frozenset()
     for expr in walk(roots):

@@ -218,8 +218,9 @@ def test_all_leaves_out_the_whole_numbers_that_a_count_is_held_against():
     found = sojourn.solve("k_out_of_n", STEADY | {"derivative": "all"}, mu=1)
     assert found.coordinates["parameter"].tolist() == ["lambda", "mu"]
     assert (abs(found.value - partials(unavailability, 0.002, 1)) <= found.error).all()
-    capped = unit("min(up * lam, cap)", lam=1, cap=3)
-    every = problem_of(capped, {"m": STEADY | {"derivative": "all"}}).axes("m")
+    capped = unit("min(up * lam, cap)", lam=1, cap=3, need=1)
+    measure = STEADY | {"reward": "up < need", "derivative": "all"}
+    every = problem_of(capped, {"m": measure}).axes("m")
     assert every[0].values == ("lam", "mu", "cap")
 
 
