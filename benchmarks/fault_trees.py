@@ -11,7 +11,6 @@ import csv
 import multiprocessing
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -22,7 +21,6 @@ from sojourn.engine.front.problem import Problem
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.forms import parameter_names
 
-SOJOURN = str(Path(sys.executable).with_name("sojourn"))
 SCRAM = ["scram", "--bdd", "--probability", "true", "-l", "1"]
 PATIENCE = 60
 
@@ -31,6 +29,10 @@ def timed(work, *arguments, **keywords):
     start = time.perf_counter()
     found = work(*arguments, **keywords)
     return time.perf_counter() - start, found
+
+
+def scram(path):
+    subprocess.run([*SCRAM, path], check=True, capture_output=True)
 
 
 def top_at(when):
@@ -46,7 +48,7 @@ def static(folder, quick):
     for name in list(answers)[:2] if quick else answers:
         path = folder / f"{name}.xml"
         ours, found = timed(sojourn.solve, path, top_at(0))
-        theirs, _ = timed(subprocess.run, [*SCRAM, path], check=True, capture_output=True)
+        theirs, _ = timed(scram, path)
         totals += ours, theirs
         right &= abs(found.value - answers[name]) <= found.error + 1e-11 * answers[name]
         print(f"{name:10} {ours:7.2f} {theirs:7.2f}  {found.value / answers[name] - 1:.1e}")
@@ -67,14 +69,11 @@ def sampled(path, count=10_000):
     seconds, found = timed(all_sets)
     last = {name: column[-1] for name, column in points.items()}
     again, alone = timed(sojourn.solve, path, top_at(0), **last)
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([SOJOURN, "new", f"{folder}/e.yaml", "--from", path], check=True)
-        run = [SOJOURN, "run", f"{folder}/e.yaml", f"output={folder}/e.zarr"]
-        command, _ = timed(subprocess.run, run, check=True, capture_output=True)
+    command = min(timed(scram, path)[0] for _ in range(3))
     each = seconds / count
     print(
-        f"{count:,} sets on {path.stem}: {each * 1e6:.0f} us each, {command / each:,.0f} times "
-        f"faster than a run (target: 1,000) and {again / each:,.0f} times than a call of `solve`"
+        f"{count:,} sets on {path.stem}: {each * 1e6:.1f} us each, {command / each:,.0f} times "
+        f"faster than SCRAM (target: 1,000) and {again / each:,.0f} times than a call of `solve`"
     )
     return abs(found.values[-1] - alone.value) <= 2 * alone.error and command >= 1000 * each
 
