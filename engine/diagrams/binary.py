@@ -4,8 +4,10 @@ A variable of k values takes log2(k) bits, and a subexpression is a *partition*:
 of its values. Several orders of the variables race, by nodes built and never by the clock.
 """
 
+import bisect
 import functools
 import itertools
+import math
 import operator
 import tempfile
 import threading
@@ -23,14 +25,15 @@ from sojourn.engine.diagrams.coarsening import Coarsening
 from sojourn.engine.diagrams.diagram import Diagram
 from sojourn.engine.diagrams.flattening import flattened, read_nodes
 from sojourn.engine.diagrams.operations import operate
-from sojourn.engine.diagrams.ordering import depth_first_orders
+from sojourn.engine.diagrams.ordering import depth_first_orders, weighted_order
 from sojourn.engine.language.expression import Expr
 
 MOST_NODES = 2**24
 MOST_BITS = 10_000  # OxiDD recurses on the caller's stack, once for each bit
 _MOST_COMBINATIONS = 2_000_000
 _CACHE_ENTRIES = 2**20
-_HEAD_START, _RACE_LENGTH = 20_000, 1_000_000  # in nodes of intermediate results
+_HEAD_START, _RACE_LENGTH = 20_000, 200_000  # in nodes of intermediate results
+_FAVOUR = 4
 
 Partition = dict[float, Any]
 
@@ -70,7 +73,7 @@ def binary_diagram(
 
     with _lock:
         try:
-            order, first_bit, values, nodes = _raced(entries, sizes)
+            order, first_bit, values, nodes = _raced(_coalesced(entries), sizes)
         except DDMemoryError:
             raise UnsolvedError(
                 f"the decision diagram needs more than {MOST_NODES:,} nodes"
@@ -82,24 +85,57 @@ def binary_diagram(
     return diagram, np.array(values), order
 
 
+def _coalesced(entries: Sequence[Input | Gate]) -> list[Input | Gate]:
+    """An `and` or `or` of conditions takes over the operands of a like gate that only it uses."""
+    uses = Counter(at for entry in entries if isinstance(entry, Gate) for at in entry.operands)
+    absorbed = {
+        at
+        for gate in entries
+        if isinstance(gate, Gate) and gate.operation.op in ("and", "or") and gate.coarsening.truth
+        for at in gate.operands
+        if uses[at] == 1
+        and isinstance(below := entries[at], Gate)
+        and below.operation is gate.operation
+        and below.coarsening.truth
+    }
+    kept: list[Input | Gate] = []
+    stands_for: dict[int, list[int]] = {}
+    for at, entry in enumerate(entries):
+        if isinstance(entry, Gate):
+            operands: list[int] = []
+            for each in entry.operands:
+                operands += stands_for.pop(each) if each in absorbed else stands_for[each]
+            if at in absorbed:
+                stands_for[at] = operands
+                continue
+            entry = entry._replace(operands=tuple(operands))
+        stands_for[at] = [len(kept)]
+        kept.append(entry)
+    return kept
+
+
 def _raced(
     entries: Sequence[Input | Gate], sizes: Sequence[int]
 ) -> tuple[list[int], Ints, list[float], Any]:
-    """The first order to finish wins, or else the one that has come furthest with equal work."""
+    """The first order to finish wins, or else the one that has come furthest with equal work.
+
+    The order by weights is seldom far from the best, so it gets more time in which to finish.
+    """
     operands = [entry.operands if isinstance(entry, Gate) else () for entry in entries]
     levels = [entry.level if isinstance(entry, Input) else None for entry in entries]
-    orders = depth_first_orders(operands, levels)
+    orders, work = depth_first_orders(operands, levels), _HEAD_START
     builders = [_Builder(entries, sizes, next(orders))]
-    if not builders[0].advance(_HEAD_START):
-        for order in orders:
+    if not builders[0].advance(work):
+        favourite = weighted_order(operands, levels) or builders[0].order
+        for order in (*orders, favourite):
             if all(order != each.order for each in builders):
                 builders.append(_Builder(entries, sizes, order))
-        work = _HEAD_START
+        builders.sort(key=lambda each: each.order != favourite)
         while len(builders) > 1 and work < _RACE_LENGTH:
             work += work // 4
-            if any(each.advance(work) for each in builders):
+            if builders[0].advance(_FAVOUR * work) or any(b.advance(work) for b in builders[1:]):
                 break
-    best = max(builders, key=lambda each: (each.result is not None, each.steps, -each.work))
+    best = max(builders, key=lambda each: each.standing(work))
     for each in builders:
         if each is not best:
             each.abandon()
@@ -113,17 +149,21 @@ class _Builder:
         self._manager, self._combinations, self.order = _manager(), 0, order
         self.first_bit: Ints = np.cumsum([0, *((sizes[at] - 1).bit_length() for at in order)])
         self._require_bits(self.first_bit[-1])
-        self.steps = self.work = 0
+        self._work = [0]  # in all, after each step
         self.result: Partition | None = None
         self._course = self._build(entries)
 
     def advance(self, work: int) -> bool:
         """Until that much work is done in all. True if it has finished."""
-        while self.result is None and self.work < work:
+        while self.result is None and self._work[-1] < work:
             made = list(next(self._course, {}).values())
-            self.steps += 1
-            self.work += sum(function.node_count() for function in made[1:])
+            self._work.append(self._work[-1] + sum(function.node_count() for function in made[1:]))
         return self.result is not None
+
+    def standing(self, work: int) -> tuple[bool, int, int]:
+        """Whether it has finished, and how far it came with that much work, and how cheaply."""
+        steps = min(bisect.bisect_left(self._work, work), len(self._work) - 1)
+        return self.result is not None, steps, -self._work[steps]
 
     def abandon(self) -> None:
         self._course.close()
@@ -173,7 +213,8 @@ class _Builder:
             return result
         if gate.coarsening.truth:  # only then may the operands change places
             operands = sorted(operands, key=_top_bit)
-        # From the right, so that each operand is put on top of those with later variables.
+        # From the right, so that each operand is put on top of those with later variables. One at
+        # a time, or a bad order could square its size in a step, which the race cannot interrupt.
         result = operands.pop()
         while operands:
             checkpoint()
@@ -194,7 +235,7 @@ class _Builder:
             cases = [tuple(operands)]
         terms: dict[float, list[tuple[Any, ...]]] = {}
         for case in cases:
-            self._combinations += int(np.prod([len(operand) for operand in case]))
+            self._combinations += math.prod(map(len, case))
             if self._combinations > _MOST_COMBINATIONS:
                 raise UnsolvedError("sums that share their modules take too many values")
             results = _results(gate.operation, gate.coarsening, tuple(map(tuple, case)))
@@ -222,7 +263,8 @@ class _Builder:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "diagram")
             self._manager.export_dddmp(path, [root], ascii=True)
-            return values, read_nodes(path.read_text())
+            with path.open() as lines:
+                return values, read_nodes(lines)
 
 
 def _top_bit(partition: Partition) -> int:

@@ -1,13 +1,14 @@
 """From a binary diagram with complemented edges to a multi-valued one in flat arrays."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.engine.base.arrays import Ints
+from sojourn.engine.base.compiled import kernel
 from sojourn.engine.diagrams.diagram import Diagram, require_room
-from sojourn.engine.process.structure import spans
 
 _TRUE, _FALSE = 0, 1
 
@@ -22,17 +23,19 @@ class BinaryNodes(NamedTuple):
     """[node, value of the bit]"""
 
 
-def read_nodes(text: str) -> BinaryNodes:
+def read_nodes(lines: Iterator[str]) -> BinaryNodes:
     """From the text form of DDDMP: rows (node, variable, then, else), negative if complemented."""
-    head, body = text.split(".nodes\n")
-    header = {key: rest for key, *rest in map(str.split, head.splitlines())}
-    table = np.fromstring(body.replace("T", "-1").replace(".end", ""), np.int64, sep=" ")
-    _, variable, high, low = table.reshape(-1, 4).T
-    bit = np.array([*map(int, header[".ids"]), np.iinfo(np.int32).max])[variable]
-    children = np.column_stack([_signed(low), _signed(high)])
+    head = itertools.takewhile(lambda line: line != ".nodes\n", lines)
+    header = {key: rest for key, *rest in map(str.split, head)}
+    rows = itertools.chain([next(lines).replace("T", "-1")], lines)  # the terminal comes first
+    variable, high, low = np.loadtxt(rows, np.int32, ".", usecols=(1, 2, 3), ndmin=2).T
+    bit = np.array([*map(int, header[".ids"]), np.iinfo(np.int32).max], np.int32)[variable]
+    children = np.empty((2 * len(bit), 2), np.int32)
+    children[::2, 0], children[::2, 1] = _signed(low), _signed(high)
     children[0] = _TRUE
-    both = np.stack([children, children ^ 1], axis=1).reshape(-1, 2)
-    return BinaryNodes(int(_signed(np.array(int(header[".rootids"][0])))), np.repeat(bit, 2), both)
+    np.bitwise_xor(children[::2], 1, out=children[1::2])
+    root = int(_signed(np.array(int(header[".rootids"][0]))))
+    return BinaryNodes(root, np.repeat(bit, 2), children)
 
 
 def _signed(ids: Ints) -> Ints:
@@ -43,39 +46,57 @@ def flattened(
     nodes: BinaryNodes, sizes: Sequence[int], first_bit: Ints, outcomes: int, most: int
 ) -> Diagram:
     """Variable l has the bits from `first_bit[l]` on; those after the last name the outcomes."""
-    levels, order = len(sizes), _breadth_first(nodes)
-    level = np.searchsorted(first_bit, nodes.bit, side="right") - 1
-    below = nodes.children[order]
-    entered = np.zeros(len(level), np.bool_)
-    entered[below[level[below] != level[order, None]]] = entered[nodes.root] = True
-    kept = order[entered[order] & (level[order] < levels)]
-    kept = kept[np.argsort(level[kept], kind="stable")]
+    levels, order = len(sizes), _breadth_first(nodes.children, nodes.root)
+    kept, tested = _entered(nodes.bit, nodes.children, order, first_bit)
 
-    added = int(level[nodes.root] > 0)  # a root at level 0, which the function ignores
-    tested = np.append(np.zeros(added, np.int64), level[kept])
+    added = int(not len(kept) or tested[0] > 0)  # a root at level 0, which the function ignores
+    tested = np.append(np.zeros(added, np.int64), tested)
     first = np.append(0, np.cumsum(np.array(sizes)[tested]))
     require_room(first[-1], most)
-    number = len(tested) + 1 + nodes.bit - first_bit[-1]
+    number = nodes.bit - np.int32(first_bit[-1]) + np.int32(len(tested) + 1)
     number[[_FALSE, _TRUE]] = len(tested), len(tested) + outcomes - 1
-    number[kept] = added + np.arange(len(kept))
-
-    source, edge = spans(first, np.arange(len(tested)))
-    at, value = np.append(np.full(added, nodes.root), kept)[source], edge - first[source]
-    end = first_bit[tested + 1][source]
-    for _ in range(np.diff(first_bit).max()):
-        moving = np.flatnonzero(nodes.bit[at] < end)
-        shift = end[moving] - 1 - nodes.bit[at[moving]]
-        at[moving] = nodes.children[at[moving], value[moving] >> shift & 1]
-    return Diagram(tested, first, number[at].astype(np.int32), levels, outcomes)
+    number[kept] = np.arange(added, len(tested))
+    starts = np.append(np.full(added, nodes.root), kept)
+    ends = _ends(nodes.bit, nodes.children, starts, first, first_bit[1:][tested])
+    return Diagram(tested, first, number[ends], levels, outcomes)
 
 
-def _breadth_first(nodes: BinaryNodes) -> Ints:
+def _entered(bit: Ints, children: Ints, order: Ints, first_bit: Ints) -> tuple[Ints, Ints]:
+    """The nodes at which a path first meets a variable, sorted by their levels; and those."""
+    level = np.searchsorted(first_bit, np.arange(first_bit[-1] + 1), side="right") - 1
+    # Levels of 16 bits are sorted in linear time.
+    level = level.astype(np.min_scalar_type(len(first_bit))).take(bit, mode="clip")
+    entered, own = np.zeros(len(level), np.bool_), level[order]
+    for below in (children[order, 0], children[order, 1]):
+        entered[below[level[below] != own]] = True
+    entered[order[0]] = True
+    kept = order[entered[order] & (own < len(first_bit) - 1)]
+    kept = kept[np.argsort(level[kept], kind="stable")]
+    return kept, level[kept]
+
+
+@kernel
+def _ends(bit: Ints, children: Ints, starts: Ints, first: Ints, end_bit: Ints) -> Ints:
+    """[edge] the node to which the bits of each value lead from each start."""
+    ends = np.empty(first[-1], np.int32)
+    for node in range(len(starts)):
+        for value in range(first[node + 1] - first[node]):
+            at = starts[node]
+            while bit[at] < end_bit[node]:
+                at = children[at, value >> (end_bit[node] - 1 - bit[at]) & 1]
+            ends[first[node] + value] = at
+    return ends
+
+
+@kernel
+def _breadth_first(children: Ints, root: int) -> Ints:
     """The nodes in use, in an order that depends on the function alone, as the last bit must."""
-    seen = np.zeros(len(nodes.bit), np.bool_)
-    fronts = [np.array([nodes.root])]
-    while len(fronts[-1]):
-        seen[fronts[-1]] = True
-        below = nodes.children[fronts[-1]].ravel()
-        below = below[~seen[below]]
-        fronts.append(below[np.sort(np.unique(below, return_index=True)[1])])
-    return np.concatenate(fronts)
+    seen, order = np.zeros(len(children), np.bool_), np.empty(len(children), np.int32)
+    seen[root], order[0], at, count = True, root, 0, 1
+    while at < count:
+        for value in range(2):
+            child = children[order[at], value]
+            if not seen[child]:
+                seen[child], order[count], count = True, child, count + 1
+        at += 1
+    return order[:count]

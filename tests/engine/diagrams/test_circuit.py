@@ -11,6 +11,7 @@ from sojourn.engine.base.errors import UnsolvedError
 from sojourn.engine.diagrams.circuit import Circuit
 from sojourn.engine.diagrams.formula import Formula, Supports
 from sojourn.engine.diagrams.joining import joined
+from sojourn.engine.diagrams.ordering import weighted_order
 from sojourn.engine.language.expression import ONE, node, number, reduce_left, variable
 from sojourn.engine.numerics.enclosure import Enclosure
 
@@ -117,3 +118,20 @@ def test_a_join_past_its_limit_is_refused():
     total = reduce_left("+", [variable(at) for at in range(100)])
     with pytest.raises(UnsolvedError, match="joining the modules needs more than"):
         joined(formula_of(total, [2] * 100), condition=False, most=1000)
+
+
+def test_a_formula_written_in_a_bad_order_is_still_small():
+    firsts, seconds = ([variable(at) for at in range(start, start + 48)] for start in (0, 48))
+    pairs = reduce_left("or", [node("and", a, b) for a, b in zip(firsts, seconds, strict=True)])
+    root = node("and", reduce_left("or", firsts), pairs)
+    part, leaves, values = joined(formula_of(root, [2] * 96), condition=True)
+    circuit = Circuit(part, leaves)
+    found = circuit.outputs(Enclosure.exact(np.tile([0.875, 0.125], 96)[:, None]))
+    assert circuit.size < 5 * 96
+    assert covers((Enclosure.exact(values) * found).total(), 1 - Fraction(63, 64) ** 48)
+
+
+def test_weights_put_a_shared_variable_first_and_then_follow_what_is_left():
+    # (0 and 1 and 2) or (2 and 3): without 2, the second gate gives all its weight to 3.
+    operands = [(), (), (), (), (0, 1, 2), (2, 3), (4, 5)]
+    assert weighted_order(operands, [0, 1, 2, 3, None, None, None]) == [2, 3, 0, 1]
