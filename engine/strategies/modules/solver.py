@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engine.base.arrays import Floats, Ints
+from sojourn.engine.base.arrays import Bools, Floats, Ints
 from sojourn.engine.base.faults import Faults
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.language.bytecode import Numbers
-from sojourn.engine.language.expression import ONE, ZERO, Expr, parameters_in
+from sojourn.engine.language.expression import ONE, ZERO, Expr, parameters_in, reads_time
 from sojourn.engine.language.measure import Measure, Setting, Subject
 from sojourn.engine.language.model import Reward
 from sojourn.engine.numerics.enclosure import Enclosure
@@ -18,6 +18,7 @@ from sojourn.engine.process.outcome import Forecast
 from sojourn.engine.protocol.labels import ErrorKind
 from sojourn.engine.statespace.cache import numbers_at
 from sojourn.engine.strategies.dispatch import describe_requests, solve_requests
+from sojourn.engine.strategies.modules.draws import is_one_draw, mean_after_draw
 from sojourn.engine.strategies.modules.lanes import Lanes, lanes_of
 from sojourn.engine.strategies.modules.partition import Partition
 from sojourn.engine.strategies.modules.pieces import Piece, Shape
@@ -144,9 +145,9 @@ class Solver:
         """[query, piece, horizon, point or 1]"""
         lanes = lanes_of(self._partition, group.pieces, self.numbers, horizons, group.parameters)
         table = np.empty((3, len(group.queries), len(horizons), len(lanes)))
-        keys = self._keys(group, subject, lanes, horizons)
+        waiting = ~self._fill_in_draws(group, subject, lanes, table)
+        keys = self._keys(group, subject, lanes, horizons) if waiting.all() else []
         solved, faults = group.shape.solved, Faults(len(lanes))
-        waiting = np.ones(len(lanes), np.bool_)
         for lane, key in enumerate(keys):
             if key in solved:
                 table[..., lane], waiting[lane] = solved[key], False
@@ -163,6 +164,22 @@ class Solver:
         self._note(group, lanes, table[2].max(axis=(0, 1)), faults)
         values, errors = (np.moveaxis(own[:, :, lanes.of], 2, 1) for own in table[:2])
         return Enclosure(values, errors)
+
+    def _fill_in_draws(self, group: Group, subject: Subject, lanes: Lanes, table: Floats) -> Bools:
+        """[lane] those that need no solving, which would cost far more than joining them."""
+        model = group.shape.model
+        if (
+            subject not in (Subject.INSTANT_REWARD, Subject.STEADY_REWARD)
+            or self.request.measure.steady_start
+            or not is_one_draw(model)
+            or any(query != Query(query.rate) or reads_time(query.rate) for query in group.queries)
+        ):
+            return np.zeros(len(lanes), np.bool_)
+        table[2] = ErrorKind.BOUND
+        for row, query in enumerate(group.queries):
+            mean = mean_after_draw(model, query.rate, lanes.numbers)
+            table[0, row], table[1, row] = mean.values, mean.errors
+        return np.isfinite(table[1]).all(axis=(0, 1))
 
     def _keys(self, group: Group, subject: Subject, lanes: Lanes, horizons: Floats) -> list[tuple]:
         """For each lane, unless they are too many or too large to keep."""

@@ -150,7 +150,8 @@ def test_a_swept_threshold_shares_one_diagram_and_an_unswept_module_is_solved_on
         solver, "solve_requests", lambda r, c: lanes.append(r[0].points) or solve(r, c)
     )
     parts = {"u": {"count": 30, "life": "weibull(1, 90)", "repair": "uniform(0, 20)"}}
-    model = {"parameters": {"load": 1, "q": 0.1}, "components": parts | {"v": {"probability": "q"}}}
+    parts["v"] = {"life": "exponential(q)", "repair": "exponential(1 - q)"}
+    model = {"parameters": {"load": 1, "q": 0.1}, "components": parts}
     load, q = np.arange(20.5, 30), np.linspace(0.1, 0.2, 10)
     found = swept(model, steady("u.up + v.up < load"), load=load, q=q)
     cdf = stats.binom(30, 0.9).cdf
