@@ -25,6 +25,8 @@ _LARGEST_COPY = 2**25
 _RECORDED_AT_FIRST = 16_000_000
 _BYTES_PER_STATE, _BYTES_PER_TRANSITION = 80, 24  # with the room that a solver then needs
 _SURELY_FITS = 50_000_000  # bytes
+# Telling which clocks run on takes about 60 bytes for each clock of each transition's source.
+_MOST_FURTHER_CLOCKS = 40_000_000
 _TRIED_WHEN_OPEN = 50_000  # guards may bound what `max` does not
 _OPEN = "it is infinite, so the states cannot all be listed"
 
@@ -46,7 +48,7 @@ class Exploration:
         self.dynamics, self.limit = dynamics, min(limit, 2**31 - 2**20)
         self.layout = StateLayout(dynamics, point)
         initial, self.initial = self.layout.initial_states()
-        self._last, self.dropped = 2**31, 0
+        self._whole, self._last, self.dropped = kept is None, 2**31, 0
         if kept is not None:
             initial, self._last, self.limit = kept, len(kept) - 1, 2**31 - 2**20
         self._open = self.layout.open if kept is None else ()
@@ -162,6 +164,13 @@ class Exploration:
                 "limits.states",
                 f"the model has more than {self.limit:,} states",
                 f"Raise limits.states, {smaller}",
+            )
+        clocks = self.counts[CLOCKS] / max(self.counts[EXPANDED], 1)
+        if self._whole and transitions * (clocks - 1) > _MOST_FURTHER_CLOCKS:
+            raise InputError(
+                "limits.states",
+                "the model has too many states for so many clocks that run together",
+                f"Give some events a rate, {smaller}",
             )
         needed = states * _BYTES_PER_STATE + transitions * _BYTES_PER_TRANSITION
         if needed > _SURELY_FITS and (needed > memory_limit() or transitions >= 2**31):

@@ -40,3 +40,15 @@ def test_the_bounds_hold(seed, monkeypatch):
     assert states <= 2 ** size.most_bits(instance, {})[0] * (1 + 1e-9)
     assert not size.too_large(instance, {}, 1, states).messages
     assert size.too_large(instance, {}, 1, 4).messages
+
+
+def test_many_clocks_end_the_search_before_they_fill_the_memory():
+    disks = {
+        "components": {
+            "disk": {"count": 20, "life": "weibull(1.5, 4e5)", "repair": "uniform(1, 2)"}
+        }
+    }
+    lost = {"of": "passage_time", "until": "disk.down > 3", "method": "regenerative"}
+    problem = problem_of(disks, {"m": lost})
+    (message,) = problem.solve({}, 1)["m"].messages
+    assert "so many clocks that run together" in message
