@@ -62,6 +62,11 @@ class Moments:
         """Of the first column."""
         return float(self._centred()[0][0])
 
+    @property
+    def reach(self) -> Floats:
+        """The greatest deviation from the mean."""
+        return self._centred()[3]
+
     def _centred(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Mean, variance, fourth central moment, and the greatest deviation."""
         one, two, three, four = self._sums / self.count
@@ -77,7 +82,8 @@ class Moments:
         _, variance, fourth, reach = self._centred()
         return (reach**4 / fourth if self._of_spread else reach**2 / variance) / self.count
 
-    def estimate(self) -> tuple[Floats, Floats]:
+    def estimate(self, least_reach: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """An outcome is known to be possible as far as `least_reach` from the mean."""
         count = self.count
         if count < 2:
             return np.full_like(self._centre, np.nan), np.full_like(self._centre, np.inf)
@@ -85,6 +91,7 @@ class Moments:
         rounding = 64 * ROUNDOFF * np.maximum(np.abs(self._least), np.abs(self._greatest))
         # Where nothing has varied, the sample says nothing of how far an unseen outcome may be.
         reach = np.where(reach > rounding, reach, self._unseen_reach(value))
+        reach = np.maximum(reach, least_reach)
         if self._of_spread:
             value, variance = np.maximum(variance, 0) * count / (count - 1), fourth - variance**2
             reach, rounding = reach**2, rounding * (rounding + 2 * np.sqrt(value))

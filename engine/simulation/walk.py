@@ -277,12 +277,12 @@ def _follow(
                     for word in range(passed.shape[2]):
                         passed[path, mark, word] = cache.states[node, word]
                 mark += 1
-                if mode == WINDOWS and mark == 2:
+                if mode == WINDOWS and mark == max(len(marks) - 1, 2):
                     # A clock as old as a window, like a transient state, marks the warm-up.
                     recalls = flags & TRANSIENT != 0
                     for clock in range(nodes[node, FIRST_CLOCK], nodes[node, END_CLOCK]):
                         event = clocks[clock, EVENT]
-                        recalls |= due[event, 5] < marks[0] * stretch
+                        recalls |= due[event, 5] < marks[mark - 2] * stretch
                     counts[UNSETTLED] += recalls
             if mark == len(marks):
                 break

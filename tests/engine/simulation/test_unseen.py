@@ -5,6 +5,7 @@ import math
 import pytest
 
 from tests.engine.building import swept
+from tests.hunt.families.slow_counters import overhauled
 
 
 def simulated(model, measure, paths=20_000, rtol=0.02, atol=0.0):
@@ -32,6 +33,16 @@ def test_an_overloaded_queue_is_followed_until_it_is_full(too_large, monkeypatch
     model = queue(70, "uniform(0.5, 1.5)", "uniform(1, 1.5)")
     value, error = simulated(model, {"of": "steady_reward", "reward": "lost"}, atol=1e-3)
     assert abs(value - 0.2) <= 1.5 * error <= 0.01
+
+
+def test_a_cycle_that_biases_neighbouring_windows_alike_is_outlasted():
+    """After three cycles, both windows are too high by about the half-width."""
+    laws = "uniform(20, 180)", "uniform(1, 3)", "deterministic(15)"
+    model = overhauled(16, *({"delay": law} for law in laws))
+    measure = {"of": "steady_reward", "reward": "not up", "method": "simulation"}
+    runs = [swept(model, measure, {"seed": seed, "limits": {"paths": 2048}}) for seed in range(8)]
+    scores = [(run.values.item() - 45 / 1645) / run.errors.item() for run in runs]
+    assert abs(sum(scores) / 8) < 0.45  # over three standard errors of that mean
 
 
 def test_a_counter_that_nothing_reads_need_not_settle():
