@@ -87,14 +87,21 @@ class Life:
         """A probability does not age, so it has none."""
         return ONE if "probability" in self.cells else self.cells.get("dormancy", ONE)
 
-    def add_events(self, allowed: Expr, active: Expr) -> None:
-        """It ages where `allowed` holds, and at its dormancy where it is not `active`."""
+    def add_events(self, allowed: Expr, active: Expr, pauses: bool) -> None:
+        """It ages where `allowed` holds, and at its dormancy where it is not `active`.
+
+        With `pauses`, `allowed` may cease to hold and then hold again.
+        """
         cells, writer, speed = self.cells, self.writer, ONE
-        guards = [self._exposed, negated(self._worn), allowed]
+        guards = [self._exposed, negated(self._worn)]
         if self.dormancy is ZERO:
             guards.append(active)
         elif self.dormancy is not ONE and active is not ONE:
             speed = node("if", active, ONE, self.dormancy)
+        if pauses and "rate" not in cells:
+            speed = node("if", allowed, speed, ZERO)  # under a guard it would lose its age
+        else:
+            guards.append(allowed)
         if cells.get("shift", ZERO) is not ZERO:
             begun = writer.variable("ageing")
             wait = node("law", cells["shift"], value="deterministic")

@@ -64,8 +64,9 @@ class Writing:
             self._spares.activity(self.failed, self._lives, self._due),
             self._allowed(),
         )
+        pausing = self._pausing()
         for name, life in self._lives.items():
-            life.add_events(all_of(allowed.get(name, ())), active.get(name, ONE))
+            life.add_events(all_of(allowed.get(name, ())), active.get(name, ONE), name in pausing)
         self.races = tuple(self._add_steps())
 
     def component(self, name: str) -> Component:
@@ -168,6 +169,19 @@ class Writing:
                 life = self._lives[name]
                 allowed[name].append(negated(substitute(broken, {life.down: ONE})))
         return allowed
+
+    def _pausing(self) -> set[str]:
+        """What a restriction can let age, then hold back, and then let age on."""
+        tree, gates = self._tree, list[Gate]()
+        for restriction in tree.gates(*RESTRICTIONS):
+            below = map(tree.elements.get, depth_first(restriction.children, tree.children)[0])
+            gates += [
+                gate
+                for gate in below
+                if isinstance(gate, Gate)
+                and (gate.kind != "or" if restriction.kind == "seq" else gate.kind in PRIORITIES)
+            ]
+        return {name for gate in gates for name in self._events_below(gate)}
 
     def _add_steps(self) -> Iterator[Race]:
         """Where a gate sees the order, dependent events fail one by one, after their trigger."""

@@ -64,6 +64,18 @@ def test_a_race_that_changes_nothing_is_no_doubt(saved):
     assert_covers(mttf(saved(f"toplevel G; {gates} {EVENTS}")), 1 / 3.5 + after_one)
 
 
+@pytest.mark.filterwarnings("ignore:the accuracy was missed")
+def test_a_life_that_a_sequence_holds_back_keeps_its_age(saved):
+    path = saved("toplevel G; S seq A G; G and B C; A lambda=1; B lambda=3; C shape=3 rate=1;")
+
+    def given(c, b):  # the later of B and C stands still from the earlier until A
+        return 3 * math.exp(-3 * b) * 3 * c**2 * math.exp(-(c**3)) * -math.expm1(abs(b - c) - 1.5)
+
+    halves = [(0, lambda b: b), (lambda b: b, 1.5)]
+    truth = sum(integrate.dblquad(given, 0, 1.5, *half, epsabs=1e-12)[0] for half in halves)
+    assert_covers(down_at(path, 1.5), truth, rtol=1e-2)
+
+
 def test_general_lives_under_a_cold_spare(saved):
     path = saved(
         """/* two
