@@ -48,12 +48,13 @@ class Ranking:
         first = [each.name for each in self.entries if each.rank == 1]
         if len(first) > _MOST_NAMED:
             first[_MOST_NAMED - 1 :] = [f"{len(first) - _MOST_NAMED + 1} others"]
+        among = "Of those ranked, " if self.unknown else ""
         if all(abs(each.value) <= each.error for each in self.entries):
             parts = ["No effect can be told from 0."]
         elif len(first) > 1:
-            parts = [f"{listed(first)} matter most, and cannot be told apart."]
+            parts = [f"{among}{listed(first)} matter most, and cannot be told apart."]
         else:
-            parts = [f"{first[0]} matters most."]
+            parts = [f"{among}{first[0]} matters most."]
         ranks = [each.rank for each in self.entries if each.rank > 1]
         if len(set(ranks)) < len(ranks):
             parts.append("Those of equal rank cannot be told apart.")

@@ -64,10 +64,11 @@ def _as_numbers(column: np.ndarray) -> Floats:
 
 
 def _elasticity_along(part: xr.Dataset, measure: str, dim: str) -> xr.Dataset:
-    at = np.arange(part.sizes[dim])
+    ascending = np.argsort(part[dim].to_numpy(), kind="stable")  # a grid may be in any order
+    at = np.argsort(ascending)
     sides = []
-    for neighbour in (np.maximum(at - 1, 0), np.minimum(at + 1, at[-1])):
-        side = part.isel({dim: neighbour})
+    for neighbour in (np.maximum(at - 1, 0), np.minimum(at + 1, len(at) - 1)):
+        side = part.isel({dim: ascending[neighbour]})
         sides += [side[name].variable for name in (dim, measure, f"{measure}_error")]
     if part.chunks:
         sides = [each.chunk({d: part.chunks[d] for d in each.dims}) for each in sides]

@@ -43,6 +43,21 @@ def test_powers_are_ranked_by_their_exponents(tmp_path):
     assert "cannot be told apart" in found.verdict and not found.varies
 
 
+def test_neighbours_are_those_in_value_however_the_grid_is_written(tmp_path):
+    sweep = {"a": [1, 100, 10, 1000, 0.1], "b": [1, 2, 4]}
+    measure = Given(lambda p: (1 + p["a"]) * p["b"] ** 0.9)
+    found = rank(make_store(tmp_path / "s", sweep, {"m": measure}), "m")
+    assert found.where == "a=10, b=2"
+    assert [e.name for e in found.entries] == ["b", "a"]
+    assert found.entries[1].value == pytest.approx(np.log(101 / 2) / np.log(100))
+
+
+def test_a_lead_over_part_of_the_field_says_so(tmp_path):
+    measure = Given(lambda p: p["a"] + 100 * p["b"])
+    found = rank(make_store(tmp_path / "s", {"a": [1, 2, 4], "b": [0, 1]}, {"m": measure}), "m")
+    assert found.verdict.startswith("Of those ranked, a matters most. Not ranked")
+
+
 def test_a_lead_that_holds_only_here_says_so(tmp_path):
     sweep = {"a": [1, 2, 4], "b": [1, 8, 64], "kind": ["x", "y"]}
     found = rank(make_store(tmp_path / "s", sweep, {"m": Given(lambda p: p["a"] + p["b"])}), "m")
