@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn.engine.base.arrays import Bools, Floats
 from sojourn.engine.base.errors import InputError, suggest
+from sojourn.engine.base.input_warnings import warn
 from sojourn.engine.base.terms import Accuracy, Statistic
 from sojourn.engine.language.annotations import ANNOTATION_FIELDS
 from sojourn.engine.language.expression import ONE, Expr, reads_time
@@ -143,6 +144,12 @@ def read_measure(spec: Mapping[str, Any], key: str, model: Model, accuracy: Accu
         measure = _read_quantity(spec, key, model)
         if "reward" in spec and spec["of"] != "importance":
             warn_of_counts(measure.reward.rate, f"{key}.reward", model)
+    if measure.until is not None and model.repaired_shares:
+        problem = (
+            f"'{model.repaired_shares[0]}' is repaired and is a share of a probability, so it is "
+            "taken to fail at all only with that chance, and the passage may seem too late"
+        )
+        warn(f"{key}.until", problem, "Give each cause a basic event with its own rate.")
     if measure.subject == Subject.IMPORTANCE:
         measure = _as_importance(measure, ImportanceKind(spec["kind"]), model)
     if measure.subject == Subject.INSTANT_REWARD and measure.reward.entries is not None:

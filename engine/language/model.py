@@ -148,6 +148,8 @@ class Model:
     components: tuple[Component, ...] = ()
     """In the order of their definition."""
     races: tuple[Race, ...] = ()
+    repaired_shares: tuple[str, ...] = ()
+    """A tree's repaired events that are a share of a probability, which says nothing of paths."""
 
     @cached_property
     def has_calendar(self) -> bool:

@@ -10,7 +10,7 @@ from sojourn.engine.base.input_warnings import warn
 from sojourn.engine.language.components.assembly import Assembly
 from sojourn.engine.language.components.cells import SHARE, folded, require_in
 from sojourn.engine.language.event_form import define_formulas, read_rewards
-from sojourn.engine.language.expression import Expr, parameter
+from sojourn.engine.language.expression import ZERO, Expr, parameter
 from sojourn.engine.language.files import Files
 from sojourn.engine.language.model import Model, Requirement
 from sojourn.engine.language.parameters import Binding
@@ -107,6 +107,12 @@ class TreeForm:
             requirements=tuple(assembly.requirements),
             components=tuple(map(written.component, cells)),
             races=written.races,
+            repaired_shares=tuple(
+                name
+                for name, own in cells.items()
+                if "share" in own
+                and (own.get("repair_rate", ZERO) is not ZERO or "test_every" in own)
+            ),
         )
 
     def _define_conditions(self, failed: Mapping[str, Expr], scope: Scope) -> None:

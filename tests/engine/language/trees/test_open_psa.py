@@ -119,6 +119,18 @@ def test_common_causes_share_out_the_probability(saved, model, factors, shares):
     assert_covers(down_at(path, 500), 1 - spared)
 
 
+def test_a_passage_past_repaired_common_causes_is_warned_of(saved):
+    group = call(
+        'define-CCF-group name="pumps" model="beta-factor"',
+        call("members", *(f'<basic-event name="{name}"/>' for name in "ab")),
+        call("distribution", call("GLM", 0, 0.01, 1, TIME)),
+        call("factor", 0.2),
+    )
+    path = saved(model_xml(define("gate", "g", call("and", events(*"ab"))), group))
+    with pytest.warns(sojourn.InputWarning, match="its own rate"):
+        sojourn.solve(path, {"of": "passage_time", "until": "top", "stat": "cdf", "level": 10})
+
+
 def test_files_join_and_their_numbers_are_parameters(saved):
     inner = call('define-component name="train" role="private"', define("basic-event", "a", 0.5))
     formula = call("or", call("and", events("a", "train.a")), events("switched-off"))
