@@ -53,8 +53,9 @@ def test_run_extend_mend_and_replace(s3, url):
     extended = sojourn.run(url, ["mu=1,2,3,4"])
     assert_right(extended)
     xr.testing.assert_equal(xr.open_zarr(url).load(), extended)
-    with pytest.raises(StoreError, match="would be dropped"):
-        sojourn.run(repairable(url))
+    fewer = sojourn.run(repairable(url))
+    assert_right(fewer)
+    assert fewer.sizes["mu"] < xr.open_zarr(url).sizes["mu"] == 4
     assert sojourn.run(repairable(url, [9]), overwrite=True).mu.values.tolist() == [9]
     assert neighbours(s3, url) == ["out.zarr"]
 
