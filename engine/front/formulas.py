@@ -1,13 +1,15 @@
 """Formulas at a batch of points, with the errors of their measures carried through."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 
+from sojourn.engine.base.arrays import Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
+from sojourn.engine.front.batch import Batch
 from sojourn.engine.front.solvable import Solvable, in_any_cell, pass_on_failures, points_at
 from sojourn.engine.language.derived_form import FormulaMeasure, constant_operand
 from sojourn.engine.language.formula import Operand
@@ -70,14 +72,8 @@ def evaluate_formula(
             if isinstance(batch, InputError):
                 faults.add(group, batch)
                 continue
-            scope = batch.instance.model.scope
             try:
-                operands: dict[str, Operand] = {
-                    name: Interval.around(inputs[name].values[group], inputs[name].errors[group])
-                    if name in inputs
-                    else constant_operand(name, formula.key, scope, batch.numbers, len(shape))
-                    for name in formula.names
-                }
+                operands = operands_at(formula.names, formula.key, inputs, batch, group, len(shape))
                 found = formula.evaluate(operands)
                 values[group], errors[group] = found.value, found.error
             except InputError as fault:
@@ -126,3 +122,20 @@ def _aligned(outcome: Outcome, own: Sequence[Axis], axes: Sequence[Axis]) -> Out
     shape = (len(outcome.values), *(len(axis.values) if axis in own else 1 for axis in axes))
     values, errors = outcome.values.reshape(shape), outcome.errors.reshape(shape)
     return replace(outcome, values=values, errors=errors, methods=outcome.methods.reshape(shape))
+
+
+def operands_at(
+    names: Iterable[str],
+    key: str,
+    outcomes: Mapping[str, Outcome],
+    batch: Batch,
+    group: Ints,
+    dimensions: int,
+) -> dict[str, Operand]:
+    """At the batch, which holds this `group` of the outcomes' points: measures and constants."""
+    return {
+        name: Interval.around(outcomes[name].values[group], outcomes[name].errors[group])
+        if name in outcomes
+        else constant_operand(name, key, batch.instance.model.scope, batch.numbers, dimensions)
+        for name in names
+    }

@@ -9,9 +9,9 @@ import numpy as np
 from sojourn.engine.base.arrays import Floats, Ints
 from sojourn.engine.base.errors import InputError
 from sojourn.engine.base.faults import Faults
+from sojourn.engine.front.formulas import operands_at
 from sojourn.engine.front.problem import Problem
 from sojourn.engine.front.solvable import pass_on_failures
-from sojourn.engine.language.derived_form import constant_operand
 from sojourn.engine.language.formula import Formula, Operand
 from sojourn.engine.language.optimize_form import Goal, inequalities
 from sojourn.engine.numerics.interval import Interval
@@ -71,16 +71,8 @@ class Judge:
                 if isinstance(batch, InputError):
                     faults.add(group, batch)
                     continue
-                scope = batch.instance.model.scope
                 try:
-                    operands: dict[str, Operand] = {
-                        name: Interval.around(
-                            outcomes[name].values[group], outcomes[name].errors[group]
-                        )
-                        if name in outcomes
-                        else constant_operand(name, self._key, scope, batch.numbers, 1)
-                        for name in self._names
-                    }
+                    operands = operands_at(self._names, self._key, outcomes, batch, group, 1)
                     trials[group], unmet[group] = self._fields(operands, len(group))
                 except InputError as fault:
                     faults.add(group, fault)
